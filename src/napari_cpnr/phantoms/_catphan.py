@@ -136,7 +136,8 @@ def catphan(
 def _parts(model: str) -> Iterator[_Part]:
     """The housing comes first."""
     bars, faint, uniform = _PLACES[model]
-    first, last, border = uniform - 25.0, max(bars, 0) + 25.0, uniform + 17.5
+    first, last = uniform - 25.0, max(bars, 0) + 25.0
+    border = uniform + 20 if faint is None else faint - 17.5
     yield _Part(0j, 100, -AIR_HU, (first, last))
     yield _Part(0j, 75, UNIFORM_HU, (first, border))
     yield _Part(0j, 75, MATRIX_HU, (border, last))

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import scipy  # its slow modules load on first use
 
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
@@ -59,16 +60,18 @@ def measure_bars(scan: Scan, rois: Mapping[str, Roi]) -> tuple[CatphanBars | Non
     if not groups:
         return None, warnings
     frequency, curves = BAR_FREQUENCY_PER_MM[list(groups)], _curves(list(groups.values()))
-    f50, f10 = (
-        [_fall(np.r_[0, frequency], np.r_[1, curve], level) for curve in curves]
-        for level in (0.5, 0.1)
+    # Straight lines between the groups would put f10 too high by a few per cent.
+    fine = np.linspace(0, frequency[-1], 600)
+    smooth = scipy.interpolate.pchip_interpolate(
+        np.r_[0, frequency], np.c_[[1] * 3, curves].T, fine
     )
+    f50, f10 = ([_fall(fine, curve, level) for curve in smooth.T] for level in (0.5, 0.1))
     if np.isnan(f10[0]):
         warnings.append(
             f"The bars' modulation is still over {50 if np.isnan(f50[0]) else 10}% at "
             f"{frequency[-1]:g} per mm, the finest group measured. Finer ones need smaller pixels."
         )
-    if f50[0] - f50[1] > _VAGUE_F50 * f50[0]:
+    if np.fmax(f50[0] - f50[1], f50[2] - f50[0]) > _VAGUE_F50 * f50[0]:
         warnings.append(
             f"Noise or streaks leave the bars' f50 uncertain by over {_VAGUE_F50:.0%}. Check that "
             "their ROIs lie in the slices where they are brightest."

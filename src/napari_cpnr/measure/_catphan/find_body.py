@@ -82,10 +82,10 @@ def _air_floor(stack: Array) -> float:
     rest = some[~ndimage.maximum_filter(some == lowest, (1, 3, 3))]
     if not rest.size:
         return float(lowest)
-    low, high = np.percentile(rest, [2, 98])
-    return float(
-        low if high - low > 20 * spread(np.diff(rest)) + 0.02 * (high - lowest) else lowest
-    )
+    # If the lowest value is itself air, what is left holds no second level below the phantom's.
+    low, high = np.percentile(rest, [1, 60])
+    air, between = np.histogram(rest, low + (high - low) * np.array([-1, 0.25, 0.75]))[0]
+    return float(low if air > between and high - low > 8 * spread(np.diff(rest)) else lowest)
 
 
 def _voted_centre(coarse: Coarse, images: Array, radius: float) -> complex:

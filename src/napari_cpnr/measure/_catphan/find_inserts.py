@@ -77,8 +77,8 @@ def _plateau(scan: Scan, coarse: Coarse, pattern: Pattern, slab: range) -> range
     heights = (values[:, is_strong] - pattern.matrix) * np.sign(usual[is_strong])
     best = slab[np.argmax(heights[slab].sum(axis=1))]
     between = coarse.disk_means(coarse.stack[best], pattern.pose.place(46 * circle(32)))
-    noise = spread(np.diff(between)) / np.sqrt(2)
-    is_near = np.abs(heights - heights[best]) < 0.25 * np.abs(heights[best]) + 6 * noise
+    error = spread(between - np.roll(between, 2)) / np.sqrt(2)
+    is_near = np.abs(heights - heights[best]) < 0.25 * np.abs(heights[best]) + 6 * error
     slices = run_about(is_near.all(axis=1), best)
     while len(slices) > 1:
         rests = slices[1:], slices[:-1]
@@ -86,7 +86,7 @@ def _plateau(scan: Scan, coarse: Coarse, pattern: Pattern, slab: range) -> range
             np.max(0.99 * np.median(heights[rest], axis=0) - heights[end])
             for end, rest in zip((slices[0], slices[-1]), rests, strict=True)
         ]
-        if max(lacks) <= 3.5 * noise:
+        if max(lacks) <= 3.5 * error:
             break
         slices = rests[np.argmax(lacks)]
     margin = min(scan.slices_in(2), (len(slices) - 1) // 4)  # for what the noise hides

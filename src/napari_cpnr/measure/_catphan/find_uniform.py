@@ -55,12 +55,13 @@ def find_uniform(
     levels = np.median(faces[:, _IS_INSIDE], axis=1)
     noises = np.array([spread(np.diff(face[12:-12, 12:-12])) for face in faces]) / np.sqrt(2)
     is_blank = np.ptp(coarse.stack, axis=(1, 2)) == 0
-    is_plain = is_whole & ~is_blank & (np.abs(levels) < 0.25) & _is_flat(faces, noises)
+    shading, is_flat = _shading(faces, noises)
+    is_plain = is_whole & ~is_blank & (np.abs(levels) < 0.25) & is_flat
     distances = np.abs(np.subtract.outer(range(len(faces)), others)).min(axis=1, initial=np.inf)
     is_plain &= distances > 1
     windows = [
         _window(scan, faces, run, distances * scan.step_mm)
-        for run in _runs(scan, is_plain, levels, noises)
+        for run in _runs(scan, is_plain, shading, noises)
     ]
     if not windows:
         return None
@@ -80,23 +81,25 @@ def _grids(body: Body) -> Iterator[Array]:
     return (centre + _GRID for centre in body.centres)
 
 
-def _is_flat(faces: Array, noises: Array) -> Array:
-    """Apart from shading, which is what the module is there to show."""
+def _shading(faces: Array, noises: Array) -> tuple[Array, Array]:
+    """Each slice's shading, which the module is there to show, and whether that is all it holds."""
     weight = ndimage.gaussian_filter(_IS_INSIDE.astype(float), 1.2)[_IS_INSIDE]
     smooth = ndimage.gaussian_filter(faces * _IS_INSIDE, (0, 1.2, 1.2))[:, _IS_INSIDE] / weight
     shading = smooth @ np.linalg.pinv(_SHADING).T @ _SHADING.T
-    return (np.abs(smooth - shading).max(axis=1) < 0.08 + 2 * noises) & (np.ptp(shading, 1) < 0.4)
+    is_smooth = np.abs(smooth - shading).max(axis=1) < 0.08 + 2 * noises
+    return shading, is_smooth & (np.ptp(shading, axis=1) < 0.4)
 
 
-def _runs(scan: Scan, is_plain: Array, levels: Array, noises: Array) -> Iterator[range]:
+def _runs(scan: Scan, is_plain: Array, shading: Array, noises: Array) -> Iterator[range]:
     """Of plain slices that are alike, less their ends, which may hold some of the next module."""
-    is_step = np.abs(np.diff(levels)) > 0.006 + 0.15 * noises[1:]
+    changes = np.diff(shading, axis=0)
+    is_step = np.sqrt(np.mean(changes**2, axis=1)) > 0.005 + 0.2 * noises[1:]
     is_step |= np.abs(np.diff(noises)) > 0.3 * noises[1:] + 0.0005
-    cuts = np.r_[0, np.flatnonzero(is_step | np.diff(is_plain)) + 1, len(levels)]
+    cuts = np.r_[0, np.flatnonzero(is_step | np.diff(is_plain)) + 1, len(noises)]
     for start, stop in pairwise(cuts):
         if is_plain[start]:
             margin = min(scan.slices_in(2), (stop - start - 1) // 4)
-            yield range(start + margin * (start > 0), stop - margin * (stop < len(levels)))
+            yield range(start + margin * (start > 0), stop - margin * (stop < len(noises)))
 
 
 def _window(scan: Scan, faces: Array, run: range, distances_mm: Array) -> _Window:
@@ -118,7 +121,7 @@ def _has_objects(faces: Array) -> bool:
         smooth = ndimage.gaussian_filter(image, sigma_px)
         step = round(outer_mm / _PITCH[0] / 2)
         noise = spread((smooth[step:] - smooth[:-step])[_IS_OFF_CENTRE[step:]]) / np.sqrt(2)
-        if blobs(smooth, _PITCH, 0, outer_mm)[_IS_OFF_CENTRE].max() > max(least, 4.5 * noise):
+        if blobs(smooth, _PITCH, 0, outer_mm)[_IS_OFF_CENTRE].max() > max(least, 5.2 * noise):
             return True
     return False
 
@@ -127,8 +130,10 @@ def _merit(scan: Scan, window: _Window) -> tuple[float, ...]:
     length = len(window.slices)
     if window.distance_mm is None:
         return length >= scan.slices_in(6), not window.has_objects, length
-    miss = abs(window.distance_mm - _USUAL_DISTANCE_MM) if window.is_sure else -window.distance_mm
-    return window.is_sure, length >= scan.slices_in(6), not window.has_objects, -miss
+    if window.is_sure:  # a short run so far out is a spacer, or the phantom's end
+        miss = abs(window.distance_mm - _USUAL_DISTANCE_MM)
+        return True, length, not window.has_objects, -miss
+    return False, length >= scan.slices_in(6), not window.has_objects, window.distance_mm
 
 
 def _doubts(window: _Window) -> Iterator[str]:

@@ -135,8 +135,9 @@ def _error(rod: _Rod, peers: list[_Rod]) -> tuple[float, float]:
     # The variance of a mean falls as 1/area in white noise, and as 1/area^1.5 in CT's.
     smaller = rod.sector_pixels / rod.region.places.size
     variance *= max(smaller, smaller**1.5)
-    if usual := np.mean([peer.matrix_noise**2 for peer in pool]):
-        variance *= np.clip(rod.region.variance / usual, 1, 4)
+    # A dense insert is noisier than the matrix, and a streak may cross one insert alone.
+    if usual := np.mean([peer.noise_of_mean**2 for peer in pool]):
+        variance *= np.clip(rod.region.image.var() / usual, 1, 4)
     return float(np.sqrt(variance)), _FREEDOM * len(pool)
 
 

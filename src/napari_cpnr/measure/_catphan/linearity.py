@@ -18,7 +18,8 @@ from napari_cpnr.measure._catphan.scan import Scan
 
 _FAR_HU = 100.0  # beyond what the beam's spectrum explains
 _VAGUE_HU = 20.0
-_SCALE_TOLERANCE, _PLACE_TOLERANCE_MM = 0.015, 3.0
+_SCALE_TOLERANCE = 0.025  # one real phantom's ring is 1.4% smaller than nominal
+_PLACE_TOLERANCE_MM = 3.0
 
 
 def linearity(inserts: Mapping[str, CatphanInsert]) -> CatphanLinearity | None:

@@ -14,11 +14,17 @@ from napari_cpnr.measure._catphan.layout import (
     INSERT_RING_MM,
     INSERTS,
     Pose,
+    circle,
 )
 
 _MOST_BLOBS = 9
 _SCALE_TOLERANCE, _PLACE_TOLERANCE_MM = 0.1, 3.5
 _LEAST_CORRELATION = 0.85
+_PLAIN_HU = 120.0
+# Inside the ring of inserts, and between them.
+_MATRIX = np.r_[
+    np.outer([20, 45], circle(24)).ravel(), np.outer([53, 63], circle(24)[1::2]).ravel()
+]
 _NOMINAL, _STEPS = (np.array([INSERTS[name][i] for name in COMMON_INSERTS]) for i in (0, 1))
 _SECOND_AIR = INSERTS["air2"][1]
 
@@ -39,7 +45,8 @@ class Pattern:
 
 
 def find_pattern(coarse: Coarse, image: Array) -> Pattern | None:
-    ring = _ring(*_strongest_blobs(coarse, image))
+    smooth = ndimage.gaussian_filter(image, 1.2 / coarse.pitch, truncate=3)
+    ring = _ring(*_strongest_blobs(coarse, smooth))
     if ring is None:
         return None
     values = coarse.disk_means(image, ring.place(INSERT_RING_MM * CLOCK))
@@ -50,7 +57,7 @@ def find_pattern(coarse: Coarse, image: Array) -> Pattern | None:
         for seen in [values[(roll + way * np.arange(12)) % 12]]
     ]
     (misfit, gain, roll, way, seen), second = sorted(trials, key=lambda trial: trial[0])[:2]
-    if misfit > 1 - _LEAST_CORRELATION**2:
+    if misfit > 1 - _LEAST_CORRELATION**2 or not _is_module(coarse, smooth, ring, values, gain):
         return None
     matrix = float(np.nanmean(seen[EMPTY_STEPS]))
     return Pattern(
@@ -63,8 +70,31 @@ def find_pattern(coarse: Coarse, image: Array) -> Pattern | None:
     )
 
 
-def _strongest_blobs(coarse: Coarse, image: Array) -> tuple[Array, Array]:
-    smooth = ndimage.gaussian_filter(image, 1.2 / coarse.pitch, truncate=3)
+def _is_module(coarse: Coarse, smooth: Array, ring: Pose, values: Array, gain: float) -> bool:
+    """Whether the two strongest inserts are rods of the right size, in a matrix that is plain.
+
+    Among so many trials, noise or anatomy will often match the seven values alone.
+    """
+    matrix = coarse.sample(smooth, ring.place(_MATRIX)) / gain
+    is_seen = np.isfinite(matrix)
+    terms = np.c_[np.ones(_MATRIX.size), _MATRIX.real, _MATRIX.imag, np.abs(_MATRIX)][is_seen]
+    if is_seen.mean() < 0.6:
+        return False
+    rest = matrix[is_seen] - terms @ np.linalg.lstsq(terms, matrix[is_seen])[0]
+    if np.percentile(np.abs(rest), 93) > _PLAIN_HU:
+        return False
+    for step in (np.nanargmin(values), np.nanargmax(values)):
+        about = ring.place(INSERT_RING_MM * CLOCK[step] + np.outer([3.5, 9.5], circle(12)))
+        inner, outer = coarse.sample(smooth, about)
+        if np.isnan(inner).any() or np.isnan(outer).mean() > 0.5:
+            continue  # cut by the image's border
+        level = np.nanmedian(outer)
+        if not ((inner - level) / (values[step] - level or np.inf) > 0.55).all():
+            return False
+    return True
+
+
+def _strongest_blobs(coarse: Coarse, smooth: Array) -> tuple[Array, Array]:
     # An insert's response is a plateau, and smoothing puts the peak at its middle.
     strength = ndimage.gaussian_filter(blobs(smooth, coarse.pitch, 2.5, 9.5), 1.0, truncate=2)
     is_peak = (strength == ndimage.maximum_filter(strength, 7)) & (strength > 0.02 * strength.max())
@@ -105,8 +135,9 @@ def _misfit(seen: Array) -> tuple[float, float]:
         _line(nominal[start:], values[start:]) for start in (0, 1)
     )
     # Air alone would make a fair line with anything, so the solids must make one of their own.
-    is_likely = gain > 0 and 0.3 < solid_gain / gain < 2 and solid_correlation > 0.75
-    if not (is_likely and values[0] < values[1:].min()):
+    is_likely = gain > 0 and 0.3 < solid_gain / gain < 2 and solid_correlation > 0.65
+    light, heavy = values[1:3], values[-2:]
+    if not (is_likely and values[0] < values[1:].min() and heavy.min() - light.max() > 120 * gain):
         return 1.0, 0.0
     return 1 - correlation**2, gain
 
