@@ -1,5 +1,13 @@
 """Resolution, noise and detectability, with 95% intervals."""
 
+from napari_cpnr.measure._catphan.analysis import catphan
+from napari_cpnr.measure._catphan.results import (
+    Catphan,
+    CatphanBars,
+    CatphanInsert,
+    CatphanLinearity,
+    CatphanUniformity,
+)
 from napari_cpnr.measure._detectability import Detectability, detectability
 from napari_cpnr.measure._disk import disk_ttf
 from napari_cpnr.measure._dqe import BEAMS, Efficiency, dqe, neq
@@ -15,6 +23,11 @@ from napari_cpnr.measure._wire import wire_mtf
 
 __all__ = [
     "BEAMS",
+    "Catphan",
+    "CatphanBars",
+    "CatphanInsert",
+    "CatphanLinearity",
+    "CatphanUniformity",
     "Curve",
     "Detectability",
     "Efficiency",
@@ -23,6 +36,7 @@ __all__ = [
     "Response",
     "Statistics",
     "Surface",
+    "catphan",
     "cnr",
     "detectability",
     "disk_ttf",
