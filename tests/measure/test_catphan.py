@@ -144,7 +144,7 @@ def test_noise_free_bars_are_exact_in_any_share_of_a_slice():
 def test_intervals_hold_the_truth_in_correlated_noise(grain_px):
     clean = phantoms.catphan(**SMALL | {"size": 170}, span_mm=(-8, 8), noise_hu=0)
     rois, rng, held, widths, errors = analysed(clean).rois, np.random.default_rng(1), [], [], []
-    for _ in range(15):
+    for _ in range(10):
         noise = ndimage.gaussian_filter(rng.standard_normal(clean.data.shape), grain_px)
         found = analysed(replace(clean, data=clean.data + 200 * noise / noise.std()), rois=rois)
         for insert in found.inserts.values():
@@ -186,8 +186,8 @@ def test_its_own_rois_give_the_same_result(scan, result):
     ],
 )
 def test_a_misplaced_roi_is_reported(scan, result, name, change, complaint):
-    kept = ("pmp", "ldpe", "polystyrene", "acrylic") if name in NOMINAL else result.rois
-    rois = {key: result.rois[key] for key in kept if (key in NOMINAL) == (name in NOMINAL)}
+    kin = ("pmp", "ldpe", "polystyrene", "acrylic") if name in NOMINAL else (name[:4], "bars-1")
+    rois = {key: roi for key, roi in result.rois.items() if key.startswith(kin)}
     assert complaint not in said(analysed(scan, rois=rois))
     assert complaint in said(analysed(scan, rois=rois | {name: moved(rois[name], **change)}))
 

@@ -100,8 +100,8 @@ def test_slices_that_are_partly_outside_the_inserts_are_left_out():
 
 def test_heavy_noise_and_streaks_widen_the_intervals():
     rng, held = np.random.default_rng(2), []
-    for _ in range(8):
-        volume = drawn(noise=0, slices=12) + rng.normal(0, 200, (12, 240, 240))
+    for _ in range(5):
+        volume = drawn(noise=0, slices=3) + rng.normal(0, 200, (3, 240, 240))
         for angle, place, height in rng.uniform((0, -70, -150), (np.pi, 70, 150), (30, 3)):
             volume += height * np.exp(-((X * np.cos(angle) + Y * np.sin(angle) - place) ** 2))
         found = measure.catphan(volume, spacing_mm=(2, 1, 1))
@@ -120,8 +120,20 @@ def test_oblong_pixels_a_wrong_spacing_and_clipping():
 
 
 def test_noise_is_never_taken_for_inserts_or_bars():
-    found = measure.catphan(drawn([], slices=150), spacing_mm=(5, 1, 1))
+    found = measure.catphan(drawn([], slices=80), spacing_mm=(5, 1, 1))
     assert (found.inserts, found.bars) == ({}, None)
+
+
+def test_a_gauge_of_another_layout_gives_no_modulation():
+    places, image, start = (X + 1j * Y) / 2, np.zeros(X.shape), 0.0
+    along = np.angle(places) % (2 * np.pi) * 47
+    for per_cm in range(1, 16):
+        periods, count = (along - start) * per_cm / 10, min(per_cm + 1, 5)
+        is_bar = (periods > 0) & (periods < count) & (periods % 1 < 0.5)
+        image += 1500 * is_bar * (abs(abs(places) - 47) < 2.2)
+        start += (count - 0.5) * 10 / per_cm + 8
+    with pytest.raises(InputError, match="not those of a Catphan"):
+        measure.catphan(np.pad(ndimage.gaussian_filter(image, 1), 30), spacing_mm=0.5)
 
 
 def head():

@@ -14,9 +14,16 @@ import scipy  # its slow modules load on first use
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
 from napari_cpnr.core.roi import Roi
+from napari_cpnr.measure._catphan.bar_shape import is_other_group
 from napari_cpnr.measure._catphan.coarse import spread
 from napari_cpnr.measure._catphan.find_bars import resolvable_groups
-from napari_cpnr.measure._catphan.layout import BAR_FREQUENCY_PER_MM, BAR_GROUP_MM, BAR_PLACES, Pose
+from napari_cpnr.measure._catphan.layout import (
+    BAR_COUNTS,
+    BAR_FREQUENCY_PER_MM,
+    BAR_GROUP_MM,
+    BAR_PLACES,
+    Pose,
+)
 from napari_cpnr.measure._catphan.region import BAR_NAMES, Region
 from napari_cpnr.measure._catphan.results import CatphanBars
 from napari_cpnr.measure._catphan.scan import Scan
@@ -41,6 +48,10 @@ class _Group:
     faults: list[str]
 
 
+class _OtherBars(InputError):
+    """The ROI holds something, but not its own group."""
+
+
 def measure_bars(scan: Scan, rois: Mapping[str, Roi]) -> tuple[CatphanBars | None, list[str]]:
     given = [group for group, name in enumerate(BAR_NAMES) if name in rois]
     centres = np.array([scan.centre_of(rois[BAR_NAMES[group]]) for group in given])
@@ -49,7 +60,7 @@ def measure_bars(scan: Scan, rois: Mapping[str, Roi]) -> tuple[CatphanBars | Non
         return None, ["The bars were not measured: it takes two ROIs or more, each on its group."]
     if len(given) == 2:  # they fit either way round, but the ROIs' sides tell which
         pose = _along_sides(scan, rois[BAR_NAMES[given[0]]], BAR_PLACES[given], centres)
-    groups, warnings = {}, []
+    groups, warnings, strangers = {}, [], 0
     for group in given:
         name, spoke = BAR_NAMES[group], pose.place(BAR_PLACES[group]) - pose.centre
         try:
@@ -57,6 +68,10 @@ def measure_bars(scan: Scan, rois: Mapping[str, Roi]) -> tuple[CatphanBars | Non
             warnings += [f"{name}: {fault}" for fault in groups[group].faults]
         except InputError as error:
             warnings.append(f"{name} was not measured. {error}")
+            strangers += isinstance(error, _OtherBars)
+    # Unresolved groups look alike, so the coarse ones must vouch for them.
+    if strangers > 1:
+        return None, ["The bars were not measured: they are not those of a Catphan's gauge."]
     if not groups:
         return None, warnings
     frequency, curves = BAR_FREQUENCY_PER_MM[list(groups)], _curves(list(groups.values()))
@@ -123,6 +138,8 @@ def _group(scan: Scan, roi: Roi, group: int, outwards: complex) -> _Group:
     noise = spread(asides)
     if not metal.sum() > max(5 * noise * np.sqrt(metal.size), 0.03 * np.abs(metal).sum()):
         raise InputError("It holds no bars. Check its place and its slices.")
+    if is_other_group(offsets / outwards, metal, group, noise):
+        raise _OtherBars(f"It does not hold {BAR_COUNTS[group]} bars at {group + 1} per cm.")
     along = np.outer(offsets / outwards, _DIRECTIONS).imag
     waves = np.exp(2j * np.pi * BAR_FREQUENCY_PER_MM[group] * along)
     faults = [*region.warnings]
