@@ -70,7 +70,6 @@ def test_projections(real_data):
     assert slice_[226:286, 226:286].mean() / 0.1483223 == pytest.approx(0.0286, abs=2e-4)
 
 
-@pytest.mark.parametrize("name", ["projections/tooth.h5", "edge/optical-sfrmat5.csv"])
-def test_other_formats_are_refused(real_data, name):
+def test_other_formats_are_refused(real_data):
     with pytest.raises(InputError, match="not supported"):
-        io.read(real_data(name))
+        io.read(real_data("edge/optical-sfrmat5.csv"))

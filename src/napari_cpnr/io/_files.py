@@ -31,6 +31,7 @@ class Format(Enum):
     NPY = "NumPy"
     NPZ = "NumPy archive"
     MATLAB = "MATLAB"
+    HDF5 = "HDF5"
 
 
 _SIGNATURES = {
@@ -38,6 +39,7 @@ _SIGNATURES = {
     Format.PNG: (b"\x89PNG\r\n\x1a\n",),
     Format.NPY: (b"\x93NUMPY",),
     Format.MATLAB: (b"MATLAB 5",),
+    Format.HDF5: (b"\x89HDF\r\n\x1a\n",),
 }
 
 
@@ -151,10 +153,10 @@ def unknown_format(path: Path) -> InputError:
         cause = "the file is empty"
     elif suffix in RAW_SUFFIXES:
         cause = "a raw dump has no header, so its shape and type are needed. Give them to read_raw"
-    elif head.startswith((b"\x89HDF", b"MATLAB 7.3")):
-        cause = "HDF5 is not supported. Save the array as TIFF or NumPy"
+    elif head.startswith(b"MATLAB 7.3"):
+        cause = "MATLAB 7.3 is not supported. Save the array as TIFF or NumPy"
     elif suffix in IMAGE_SUFFIXES:
         cause = f"it is truncated, damaged or not a {suffix} file"
     else:
-        cause = "its format is not supported. Use DICOM, TIFF, PNG, NumPy or MATLAB"
+        cause = "its format is not supported. Use DICOM, TIFF, PNG, NumPy, MATLAB or HDF5"
     return unreadable(path, cause)

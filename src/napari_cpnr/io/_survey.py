@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.parallel import Progress, no_progress, part, thread_map
+from napari_cpnr.io._exchange import exchange_parts
 from napari_cpnr.io._failures import reading, unreadable
 from napari_cpnr.io._files import (
     IMAGE_SUFFIXES,
@@ -138,7 +139,7 @@ def _batch(files: Sequence[Path], progress: Progress, *, is_named: bool = False)
             (images if frames else batch.strays).append(path)
     # In a folder, the richest format is the data. Others are previews or exports, unless
     # there are too many of them for that.
-    for kind in (Format.TIFF, Format.NPY, Format.PNG, Format.NPZ, Format.MATLAB):
+    for kind in (Format.TIFF, Format.NPY, Format.PNG, Format.NPZ, Format.MATLAB, Format.HDF5):
         if is_named or len(by_format[kind]) > len(batch.frames) + len(batch.pictures):
             batch.pictures += [(path, kind) for path in by_format[kind]]
             images += by_format[kind]
@@ -182,6 +183,7 @@ def _parts(path: Path, kind: Format) -> list[Part]:
             Format.NPY: npy_parts,
             Format.NPZ: npz_parts,
             Format.MATLAB: matlab_parts,
+            Format.HDF5: exchange_parts,
         }
         return readers[kind](path)
 
