@@ -3,6 +3,23 @@
 from napari_cpnr.phantoms._catphan import catphan
 from napari_cpnr.phantoms._cbct import cbct
 from napari_cpnr.phantoms._chest import chest
+from napari_cpnr.phantoms._phase import attenuation_and_phase
+from napari_cpnr.phantoms._scan import Scan, scan
+from napari_cpnr.phantoms._solids import Solid, project
 from napari_cpnr.phantoms._targets import disk, edge, noise, sinusoid, slit
 
-__all__ = ["catphan", "cbct", "chest", "disk", "edge", "noise", "sinusoid", "slit"]
+__all__ = [
+    "Scan",
+    "Solid",
+    "attenuation_and_phase",
+    "catphan",
+    "cbct",
+    "chest",
+    "disk",
+    "edge",
+    "noise",
+    "project",
+    "scan",
+    "sinusoid",
+    "slit",
+]
