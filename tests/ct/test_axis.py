@@ -79,6 +79,12 @@ def test_a_scan_that_turns_the_other_way_is_flagged(spheres, angles):
     assert "other way" in result.warnings[0]
 
 
+@pytest.mark.parametrize("arcs", [(360, 200), (200, 360)])
+def test_angles_that_cover_the_wrong_arc_are_flagged(spheres, arcs):
+    true, given = (spheres.geometry(np.arange(180) * arc / 180) for arc in arcs)
+    assert "same line disagree" in run(spheres, true, "nothing", given).warnings[0]
+
+
 def test_it_says_when_it_cannot_tell(spheres):
     short = spheres.geometry(np.arange(200.0))
     assert "tilt is unsure" in run(spheres, short, "centre-and-tilt").warnings[0]

@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -56,7 +57,7 @@ def test_the_cylinder_matches_rtk_with_its_axis_found(real_data):
     result = ct.reconstruct(scan, geometry, options, calibration=ct.Calibration(i0=50_000))
     assert abs(result.geometry.offset_mm[1]) / 0.37026 == pytest.approx(2, abs=0.5)
     assert abs(result.geometry.tilt_deg) == pytest.approx(1, abs=0.3)
-    assert not any("unsure" in note or "other way" in note for note in result.warnings)
+    assert not any(re.search("unsure|other way|disagree", note) for note in result.warnings)
     ours, theirs = (
         ndimage.gaussian_filter(image, 2)[55:-55, 55:-55]
         for image in (result.volume.data[::-1, ::-1], theirs)

@@ -19,6 +19,15 @@ _BANDS = 7
 _MAX_MISMATCH = 0.3
 _SURE_PX = 0.5
 _NOTICED_PX = 1.0
+_MAX_UNEXPLAINED = 0.2
+_REVERSED = (
+    "The projections fit a scan that turns the other way much better, and the volume is "
+    "distorted if it did. Negate the angles."
+)
+_AT_ODDS = (
+    "Rays along the same line disagree, so the volume is probably distorted. Check the arc that "
+    "the angles cover, which way the axis lies and its tilt, and whether the object moved."
+)
 
 
 @dataclass(frozen=True)
@@ -29,32 +38,27 @@ class _Line:
     error_px: float
     slope: float = 0.0
     slope_error: float = math.inf
-    is_reversed: bool = False
 
 
 def find_axis(rows: Rows, detector: Detector, what: str) -> tuple[Geometry, list[str]]:
     """The geometry with `what` was asked for, and how the projections disagree with the rest."""
-    line = _measure(rows, detector, check_turn=True)
+    line, doubt = _measure(rows, detector)
+    if what == "nothing" and (line is None or doubt == _AT_ODDS):
+        return detector.geometry, [doubt] if doubt else []
     if line is None:
-        if what == "nothing":
-            return detector.geometry, []
         raise InputError(
             "The centre of rotation cannot be found: opposite views do not mirror each other "
             "anywhere. Check the angles and which way the axis lies, or give the offset yourself."
         )
     notes = []
-    if line.is_reversed:
-        notes.append(
-            "The projections fit a scan that turns the other way much better, and the volume is "
-            "distorted if it did. Negate the angles."
-        )
     if what == "centre-and-tilt" and (straight := _straightened(rows, detector, line)):
-        detector, line = straight
+        detector, line, doubt = straight
     elif what == "centre-and-tilt" and detector.rows > 1:
         notes.append(
             f"The axis's tilt is unsure, so it was left at {detector.geometry.tilt_deg:g}°. "
             "Finding it takes a full turn or a parallel beam, and detail in many rows."
         )
+    notes += [doubt] if doubt else []
     geometry, pitch = detector.geometry, detector.pitch_mm[1]
     found = replace(geometry, offset_mm=(geometry.offset_mm[0], geometry.offset_mm[1] - line.u_mm))
     if what != "nothing" and line.error_px > _SURE_PX:
@@ -71,14 +75,16 @@ def find_axis(rows: Rows, detector: Detector, what: str) -> tuple[Geometry, list
     return geometry if what == "nothing" else found, notes + _tilt_warnings(detector, line)
 
 
-def _straightened(rows: Rows, detector: Detector, line: _Line) -> tuple[Detector, _Line] | None:
+def _straightened(
+    rows: Rows, detector: Detector, line: _Line
+) -> tuple[Detector, _Line, str | None] | None:
     v, u = detector.geometry.offset_mm
     if (tilt := find_tilt(rows, detector, u - line.u_mm)) is None:
         return None
     moved = replace(detector.geometry, tilt_deg=tilt, offset_mm=(v, u - line.u_mm))
     straight = replace(detector, geometry=moved)
-    again = _measure(rows, straight, check_turn=False)
-    return (straight, again) if again else None
+    again, doubt = _measure(rows, straight)
+    return (straight, again, doubt) if again else None
 
 
 def _tilt_warnings(detector: Detector, line: _Line) -> list[str]:
@@ -93,25 +99,30 @@ def _tilt_warnings(detector: Detector, line: _Line) -> list[str]:
     ]
 
 
-def _measure(rows: Rows, detector: Detector, *, check_turn: bool) -> _Line | None:
+def _measure(rows: Rows, detector: Detector) -> tuple[_Line | None, str | None]:
+    """The shadow, if it can be seen, and any reason to doubt the angles."""
     mirror, pitch = Mirror(detector), detector.pitch_mm[1]
     is_parallel = detector.geometry.detector == "parallel"
     found: list[tuple[float, Match]] = []
-    is_reversed = False
+    is_reversed, unexplained = False, []
     for band in _bands(detector):
         sinogram = _sinogram(rows, detector, band)
-        match = mirror.match(sinogram, found[0][1].column if found and not check_turn else None)
-        if check_turn and not found and not is_parallel:
+        match = mirror.match(sinogram)
+        if not found and not is_parallel:
             other = mirror.match(sinogram, turn=-1)
             if other and other.mismatch < 0.6 * min(match.mismatch if match else 1, 0.5) - 5e-4:
                 match, is_reversed = match or other, True
+        unexplained.append(match.unexplained if match else 0)
         if match and match.mismatch < _MAX_MISMATCH:
             found.append((float(detector.v_mm[band].mean()), match))
+    # Bands away from the source's plane disagree a little in any cone beam.
+    is_at_odds = unexplained[0] > _MAX_UNEXPLAINED or np.median(unexplained) > 2 * _MAX_UNEXPLAINED
+    doubt = _REVERSED if is_reversed else _AT_ODDS if is_at_odds else None
     if not found:
-        return None
+        return None, doubt
     v, u = np.array([(v, detector.u_mm[0] + match.column * pitch) for v, match in found]).T
     errors = np.array([_error_px(match) for _, match in found])
-    return replace(_fitted(v, u, errors, pitch), is_reversed=is_reversed)
+    return _fitted(v, u, errors, pitch), doubt
 
 
 def _error_px(match: Match) -> float:

@@ -105,14 +105,17 @@ def _add_singly(
     far_weight: float,
 ) -> None:
     """Adds `count` samples from between the detector column at `start` and the next."""
-    one = np.uint64(1)
+    # Rows are counted in fixed point, which spares the loop its slowest conversions.
+    one, bits = np.uint64(1), np.uint64(24)
+    place, stride = np.uint64(row * 2.0**24), np.uint64(step * 2.0**24)
     for z in range(count):
-        place = row + step * np.float32(z)
-        near = np.uint64(start + int(place))
+        near = np.uint64(start) + (place >> bits)
         far = near + np.uint64(rows)
+        share = np.float32(np.int32(place & np.uint64(2**24 - 1))) * np.float32(2.0**-24)
         low = near_weight * views[near] + far_weight * views[far]
         high = near_weight * views[near + one] + far_weight * views[far + one]
-        sums[np.uint64(at + z)] += low + (place - np.floor(place)) * (high - low)
+        sums[np.uint64(at + z)] += low + share * (high - low)
+        place += stride
 
 
 @inlined

@@ -4,8 +4,10 @@ import math
 
 import numpy as np
 
+from napari_cpnr.core.checks import shape_text
+from napari_cpnr.core.errors import InputError
 from napari_cpnr.ct._detector import Detector
-from napari_cpnr.ct._grid import MAX_AVERAGE, Grid
+from napari_cpnr.ct._grid import MAX_AVERAGE, MAX_SIDE, Grid
 from napari_cpnr.ct._options import Options
 from napari_cpnr.ct._redundancy import Redundancy
 
@@ -26,6 +28,11 @@ def grid_for(options: Options, detector: Detector) -> Grid:
         side = max(math.floor(2 * radius / voxel[2] + 1e-6), 1)
         slices = 1 if detector.rows == 1 else max(math.floor((high - low) / voxel[0] + 1e-6), 1)
         shape = (slices, max(round(side * voxel[2] / voxel[1]), 1), side)
+        if max(shape) > MAX_SIDE:
+            raise InputError(
+                f"It would take {shape_text(shape)} such voxels to fill the field of view. Give "
+                "larger ones, or a shape."
+            )
     spanned = 1 if detector.rows == 1 else min(max(round(voxel[0] / row), 1), MAX_AVERAGE)
     centre = options.centre_mm or ((low + high) / 2, 0, 0)
     return Grid.checked(shape, voxel, centre, options.average or spanned)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from operator import length_hint
 from typing import Any
 
 import numpy as np
@@ -54,13 +55,13 @@ class Grid:
 
 
 def checked_shape(shape: Any) -> tuple[int, ...]:
-    if not isinstance(shape, list | tuple | np.ndarray) or np.shape(shape) not in ((2,), (3,)):
+    if not isinstance(shape, list | tuple | np.ndarray) or not 2 <= length_hint(shape) <= 3:
         raise InputError("shape must be (z, y, x), or (y, x) for one slice.")
     return tuple(checked_integer(size, "Each size in shape", 1, MAX_SIDE) for size in shape)
 
 
 def checked_voxel(voxel_mm: Any, ndim: int) -> tuple[float, ...]:
-    if ndim == 2 and isinstance(voxel_mm, list | tuple | np.ndarray) and np.size(voxel_mm) == 2:
+    if ndim == 2 and isinstance(voxel_mm, list | tuple | np.ndarray) and length_hint(voxel_mm) == 2:
         voxel_mm = (voxel_mm[0], *voxel_mm)
     return checked_lengths(voxel_mm, "voxel_mm", "z, y, x")
 
@@ -81,6 +82,8 @@ class FieldOfView:
     def __init__(self, detector: Detector, grid: Grid, reach_mm: float, mask: bool) -> None:
         if detector.rows == 1 and (grid.shape[0] > 1 or grid.centre_mm[0] or grid.average > 1):
             raise InputError("A single row gives a single slice, at z = 0, with none to average.")
+        if detector.v_range_mm[0] >= detector.v_range_mm[1]:
+            raise InputError("The detector has too few rows for its tilt: no slice stays on it.")
         self.radius_mm = detector.radius_mm(reach_mm)
         radii = np.hypot(grid.axis_mm(1)[:, None], grid.axis_mm(2))
         inside = radii <= self.radius_mm

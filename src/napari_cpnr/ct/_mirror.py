@@ -14,6 +14,7 @@ _MAX_ANGLES = 720
 _BLUR_PX = 1.2
 _GROUPS = 8
 _MIN_PAIRS = 6
+_FIXED_PATTERN = 0.02
 
 
 @dataclass(frozen=True)
@@ -22,12 +23,14 @@ class Match:
 
     `mismatch` is the share of the pairs' variance that their differences hold there: 0 for a
     perfect mirror, and about 1 for none. `rival` is the same for the best place elsewhere.
+    `unexplained` is what noise leaves of it, as a share of how the sinogram changes with angle.
     """
 
     column: float
     error_px: float
     mismatch: float
     rival: float
+    unexplained: float
 
 
 class Mirror:
@@ -38,6 +41,7 @@ class Mirror:
         arc = Arc.of(detector.geometry.angles_deg)
         count = 2 * int(np.clip(round(180 / arc.step_deg), 4, _MAX_ANGLES // 2))
         places, views = np.unique(arc.places_deg.round(4), return_index=True)
+        self._order = views
         # A parallel half turn holds no pair at all, until its ends are carried on to meet.
         beyond = 0.0
         if arc.is_closed:
@@ -52,26 +56,23 @@ class Mirror:
         self._shares = np.clip((wanted - places[before]) / gaps, -2, 3)[:, None].astype(np.float32)
         self._is_seen = (wanted <= places[-1] + beyond) & (gaps <= 4 * arc.step_deg)
 
-    def match(self, sinogram: Array, near: float | None = None, turn: int = 1) -> Match | None:
-        """Searches everywhere, or only `near` a column. A `turn` of −1 reverses the rotation."""
+    def match(self, sinogram: Array, turn: int = 1) -> Match | None:
+        """Searches binned columns first. A `turn` of −1 reverses the rotation."""
         from scipy import ndimage
 
         first, second = (sinogram[views] for views in self._views)
         even = ndimage.gaussian_filter1d(first + self._shares * (second - first), _BLUR_PX, axis=1)
-        columns, rival = even.shape[1], np.inf
+        columns = even.shape[1]
         if not even[self._is_seen].std() > 0:
             return None
         factor = -(-columns // _COARSE_COLUMNS)
-        if near is None:
-            coarse = (
-                even[:, : columns // factor * factor].reshape(len(even), -1, factor).mean(axis=2)
-            )
-            doubles = np.arange(2 * coarse.shape[1] - 1)
-            costs = _cost(self._sums(coarse, doubles, factor * turn).sum(axis=1))
-            if not self._is_closed:  # few pairs match by chance near an edge, where no axis can be
-                costs[np.abs(doubles - doubles.mean()) > len(doubles) / 4] = 2
-            best = int(np.argmin(costs))
-            near, rival = (best + 1) / 2 * factor - 0.5, _rival(costs, best)
+        coarse = even[:, : columns // factor * factor].reshape(len(even), -1, factor).mean(axis=2)
+        doubles = np.arange(2 * coarse.shape[1] - 1)
+        costs = _cost(self._sums(coarse, doubles, factor * turn).sum(axis=1))
+        if not self._is_closed:  # few pairs match by chance near an edge, where no axis can be
+            costs[np.abs(doubles - doubles.mean()) > len(doubles) / 4] = 2
+        best = int(np.argmin(costs))
+        near, rival = (best + 1) / 2 * factor - 0.5, _rival(costs, best)
         reach = 2 * factor + 8
         doubles = round(2 * near) + np.arange(-reach, reach + 1)
         sums = self._sums(even, doubles, turn)
@@ -84,7 +85,20 @@ class Mirror:
         error = float(np.std(without) * np.sqrt(_GROUPS - 1))
         mismatch = float(_cost(whole).min())
         error += mismatch * (5 if self._has_one_pair else 1) + 0.05
-        return Match(column, error if np.isfinite(error) else np.inf, mismatch, rival)
+        count, differences, *_ = whole[np.argmin(_cost(whole))]
+        unexplained = self._unexplained(sinogram, differences / count / 2)
+        return Match(column, error if np.isfinite(error) else np.inf, mismatch, rival, unexplained)
+
+    def _unexplained(self, sinogram: Array, disagreement: float) -> float:
+        from scipy import ndimage
+
+        if len(self._order) < 8:
+            return 0.0
+        views = ndimage.gaussian_filter1d(sinogram[self._order], _BLUR_PX, axis=1)
+        noise = np.mean(np.diff(views, 2, axis=0) ** 2) / 6
+        # A detector's fixed pattern does not mirror either, so a little is always allowed.
+        change = views.var(axis=0).mean() + _FIXED_PATTERN * views.var()
+        return float((disagreement - (6 if self._has_one_pair else 2) * noise) / change)
 
     def _sums(self, even: Array, doubles: Array, columns_each: int) -> Array:
         half_columns = np.arange(even.shape[1]) / 2
