@@ -18,6 +18,31 @@ def typed_number(text: str, name: str) -> float:
         raise InputError(f"{name} {problem}.") from None
 
 
+def typed_flag(text: str, name: str) -> bool:
+    for flag, words in ((True, ("true", "yes", "on", "1")), (False, ("false", "no", "off", "0"))):
+        if text.strip().lower() in words:
+            return flag
+    raise InputError(f"{name} must be true or false, not {text.strip()!r}.")
+
+
+def typed_share(text: str, name: str) -> float:
+    """50%, 50 or 0.5. A bare 1 could be either."""
+    number = typed_number(text.strip().removesuffix("%"), name)
+    share = number / 100 if "%" in text or number > 1 else number
+    if not 0 < share < 1:
+        raise InputError(
+            f"{name} must be above 0% and under 100%, as in 50%, not {text.strip()!r}."
+        )
+    return share
+
+
+def typed_assignment(text: str) -> tuple[str, str]:
+    name, has_value, value = text.partition("=")
+    if not has_value:
+        raise InputError(f"A parameter must be like NAME=VALUE, not {text.strip()!r}.")
+    return name.strip(), value.strip()
+
+
 def typed_shape(text: str, name: str) -> tuple[int, ...]:
     """Sizes apart by x, ×, commas or spaces."""
     sizes = re.split(r"\s*[xX×,;*\s]\s*", text.strip().strip("()[]").strip())

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
 
 from napari_cpnr.core.checks import (
     checked_image,
@@ -17,6 +17,7 @@ from napari_cpnr.core.checks import (
 from napari_cpnr.core.errors import InputError, ResultWarning
 from napari_cpnr.core.image import Array
 from napari_cpnr.core.parallel import Progress
+from napari_cpnr.denoise._gaps import filled_from_nearest, gaps_of
 from napari_cpnr.denoise._slices import as_float32, for_each_slice
 
 MAX_ORDER = 100
@@ -80,7 +81,7 @@ def blend_checked(
 
     def blend_one(_: int, index: tuple[int, ...], workers: int, done: Progress) -> None:
         slices = [as_float32(array[index]) for array in arrays]
-        gaps = [_gaps(image, padding_value) for image in slices]
+        gaps = [gaps_of(image, padding_value) for image in slices]
         anywhere = np.logical_or.reduce(gaps)
         weights = band_weights(_radial_frequency(anywhere.shape, pitch), crossovers)
         blended = slices[-1].copy()
@@ -107,9 +108,9 @@ def band_images(
 
     def split_one(_: int, index: tuple[int, ...], workers: int, done: Progress) -> None:
         slices = [as_float32(array[index]) for array in arrays]
-        gaps = np.logical_or.reduce([_gaps(image, padding_value) for image in slices])
+        gaps = np.logical_or.reduce([gaps_of(image, padding_value) for image in slices])
         # One filling for all images leaves their differences 0 in the gaps, as `blend` has it.
-        filling = _filled_from_nearest(slices[-1], gaps)
+        filling = filled_from_nearest(slices[-1], gaps)
         weights = band_weights(_radial_frequency(gaps.shape, pitch), crossovers)
         for number, (image, weight) in enumerate(zip(slices, weights, strict=True)):
             band = _filtered(np.where(gaps, filling, image), weight, workers)
@@ -169,18 +170,6 @@ def checked_images(images: Any) -> list[Array]:
         shapes = ", ".join(shape_text(array.shape) for array in arrays)
         raise InputError(f"The images to blend must have one shape, not {shapes}.")
     return arrays
-
-
-def _gaps(image: Array, padding_value: float | None) -> Array:
-    gaps = ~np.isfinite(image)
-    return gaps if padding_value is None else gaps | (image == padding_value)
-
-
-def _filled_from_nearest(image: Array, gaps: Array) -> Array:
-    if not gaps.any() or gaps.all():
-        return np.zeros_like(image)
-    nearest = ndimage.distance_transform_edt(gaps, return_distances=False, return_indices=True)
-    return image[tuple(nearest)]
 
 
 def _radial_frequency(shape: tuple[int, ...], pitch: tuple[float, float]) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 
 from napari_cpnr.core.checks import checked_image
 from napari_cpnr.core.errors import InputError, ResultWarning
-from napari_cpnr.core.image import Array, finite_sample
+from napari_cpnr.core.image import Array
 from napari_cpnr.core.parallel import Progress, thread_count
 from napari_cpnr.denoise._flat_areas import FlatAreas, find_flat_areas
 from napari_cpnr.denoise._job import Job, check_fits, prepare
@@ -17,6 +17,7 @@ from napari_cpnr.denoise._noise_estimate import estimate_noise
 from napari_cpnr.denoise._noise_model import NoiseModel, as_model
 from napari_cpnr.denoise._passes import Canvas
 from napari_cpnr.denoise._recipe import Recipe
+from napari_cpnr.denoise._scene import typical_intensity
 from napari_cpnr.denoise._slices import as_float32, for_each_slice
 
 
@@ -195,12 +196,8 @@ def polarity(
 def _result(
     job: Job, before: Array, image: Array, signs: Array, areas: FlatAreas | None
 ) -> CpnrResult:
-    if areas is None:
-        sample = finite_sample(image)
-        level, removed = float(np.median(sample)) if sample.size else 0.0, None
-    else:
-        level = float(np.median(areas.intensity))
-        removed = None if areas.are_few else areas.variance_removed(before, image)
+    removed = None if areas is None or areas.are_few else areas.variance_removed(before, image)
+    level = typical_intensity(image, areas)
     return CpnrResult(image, signs, job.noise, level, removed, job.settings(), job.warnings())
 
 

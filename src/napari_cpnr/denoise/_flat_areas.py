@@ -24,7 +24,7 @@ _FLATTEST_COARSENESS = 3.0
 _FLAT_COARSENESS = 8.0
 _LOUDEST = 4.0
 _AIR_HU = (-1100, -850)
-_ABOVE_AIR_HU = -500
+ABOVE_AIR_HU = -500
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ def _flat_areas(
     # Low counts hold many zeros without being clipped, so they serve if nothing else does.
     eligible = _narrowed(np.ones(len(tiles), bool), ~_is_clipped(samples[0]))
     if is_ct:  # the noise that matters is the object's; the air around it has less
-        eligible = _narrowed(eligible, intensity > _ABOVE_AIR_HU)
+        eligible = _narrowed(eligible, intensity > ABOVE_AIR_HU)
     flat = eligible & _looks_like_noise(residuals)
     if not flat.any():
         return None

@@ -13,7 +13,7 @@ from napari_cpnr.core.random import checked_seed
 from napari_cpnr.denoise._blend import blend_pair
 from napari_cpnr.denoise._flat_areas import FlatAreas, find_flat_areas
 from napari_cpnr.denoise._noise_estimate import model_from
-from napari_cpnr.denoise._noise_model import NoiseModel, as_model
+from napari_cpnr.denoise._noise_model import NoiseModel, as_model, noise_settings
 from napari_cpnr.denoise._padding import unmeasured
 from napari_cpnr.denoise._passes import Canvas, Draws
 from napari_cpnr.denoise._presets import Plan, plan_for
@@ -72,14 +72,12 @@ class Job:
                 np.copyto(result, blended, where=~left_alone)
 
     def settings(self) -> dict[str, Any]:
-        noise = asdict(self.noise)
-        del noise["warnings"]
         return {
             "preset": self.preset,
             "strength": self.strength,
             "seed": self.seed,
             "padding_value": self.padding_value,
-            "noise": {**noise, "kind": self.noise.kind, "knots": list(map(list, self.noise.knots))},
+            "noise": noise_settings(self.noise),
             "recipes": [asdict(recipe) for recipe in self.plan.recipes],
             "crossovers": [
                 {"cutoff_per_px": cutoff, "order": order} for cutoff, order in self.plan.crossovers
@@ -87,7 +85,7 @@ class Job:
         }
 
     def warnings(self) -> tuple[str, ...]:
-        return self.noise.warnings + _rounding_warnings(self.data, self.noise)
+        return self.noise.warnings + rounding_warnings(self.data, self.noise)
 
 
 def prepare(
@@ -125,7 +123,7 @@ def check_fits(shape: tuple[int, ...], length: int) -> None:
     )
 
 
-def _rounding_warnings(data: Array, noise: NoiseModel) -> tuple[str, ...]:
+def rounding_warnings(data: Array, noise: NoiseModel) -> tuple[str, ...]:
     if np.can_cast(data.dtype, np.float32):
         return ()
     sample = finite_sample(data, 4096)

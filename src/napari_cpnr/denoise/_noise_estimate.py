@@ -8,6 +8,7 @@ import numpy as np
 
 from napari_cpnr.core.checks import checked_choice, checked_image, checked_padding, shape_text
 from napari_cpnr.core.errors import InputError
+from napari_cpnr.core.image import Array
 from napari_cpnr.denoise._flat_areas import SMALLEST_TILE, FlatAreas, find_flat_areas
 from napari_cpnr.denoise._noise_fit import KINDS, fit_model, intensity_groups
 from napari_cpnr.denoise._noise_model import NoiseModel
@@ -114,6 +115,14 @@ def model_from(areas: FlatAreas | None, shape: tuple[int, ...], kind: str = "aut
     )
 
 
+def region_doubts(data: Array, region: Any, padding_value: float | None) -> tuple[str, ...]:
+    """Whether `region` is much noisier than the image's own flat areas."""
+    try:
+        return estimate_noise(data, region=region, padding_value=padding_value).warnings
+    except InputError:  # too thin to judge, slice by slice
+        return ()
+
+
 def _doubts(areas: FlatAreas) -> Iterator[str]:
     if areas.are_few:
         yield f"The image has few flat areas, so its noise is only roughly known. {_OVERRIDES}"
@@ -126,7 +135,8 @@ def _doubts(areas: FlatAreas) -> Iterator[str]:
         if group.size >= _TILES_FOR_SKEW and abs(np.median(areas.skewness[group])) > _MUCH_SKEW:
             yield (
                 f"The noise near {np.median(areas.intensity[group]):.3g} is skewed, as at very "
-                "low counts. CPNR pulls pixels towards the median, which shifts the mean there."
+                "low counts. CPNR and other nonlinear filters pull pixels towards the median, "
+                "which shifts the mean there."
             )
             break
 

@@ -1,7 +1,7 @@
 """How large the noise is at each intensity."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -94,6 +94,11 @@ class NoiseModel:
 def as_model(noise: Any) -> NoiseModel:
     """A caller's `noise`, which is a model or σ."""
     return noise if isinstance(noise, NoiseModel) else NoiseModel.constant(noise)
+
+
+def noise_settings(model: NoiseModel) -> dict[str, Any]:
+    fields = {name: value for name, value in asdict(model).items() if name != "warnings"}
+    return {**fields, "kind": model.kind, "knots": list(map(list, model.knots))}
 
 
 def variance_ramps(model: NoiseModel, scale: float, shrink: float) -> tuple[float, Array]:

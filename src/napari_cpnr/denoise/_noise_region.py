@@ -1,6 +1,7 @@
 """Measure the noise in a region that the user says is flat."""
 
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -28,7 +29,7 @@ def measure_region(
     data: Array, region: Any, repeat: Array | None, padding_value: float | None
 ) -> RegionNoise:
     """The variance about a quadratic trend in each slice of `region`, pooled."""
-    box, inside = _box_and_mask(region, data.shape)
+    box, inside = box_and_mask(region, data.shape)
     occupied = np.argwhere(inside.any(axis=(-2, -1)))
     totals = np.zeros(6)
     for index in map(tuple, occupied[:: len(occupied) // _MOST_SLICES + 1]):
@@ -62,33 +63,35 @@ def _detrended(image: Array, kept: Array) -> Array:
     return np.where(kept, image - (y[:, _POWERS[:, 0]] * fit) @ x[:, _POWERS[:, 1]].T, 0)
 
 
-def _box_and_mask(region: Any, shape: tuple[int, ...]) -> tuple[tuple[slice, ...], Array]:
+def box_and_mask(
+    region: Any, shape: tuple[int, ...], name: str = "The noise region"
+) -> tuple[tuple[slice, ...], Array]:
     """The box round `region`, and which pixels of that box belong to it."""
     if isinstance(region, np.ndarray) and region.dtype == bool:
         if region.shape not in (shape, shape[-2:]):
             raise InputError(
-                f"The noise region's mask is {shape_text(region.shape)}, "
+                f"{name}'s mask is {shape_text(region.shape)}, "
                 f"but the image is {shape_text(shape)}."
             )
         if not region.any():
-            raise InputError("The noise region covers no pixel of the image.")
+            raise InputError(f"{name} covers no pixel of the image.")
         axes = set(range(region.ndim))
         spans = [np.flatnonzero(region.any(axis=tuple(axes - {axis}))) for axis in sorted(axes)]
         box = tuple(slice(span[0], span[-1] + 1) for span in spans)
         inside = region[box]
     elif isinstance(region, tuple | list) and len(region) in (2, len(shape)):
-        box = tuple(map(_checked_span, region, shape[-len(region) :]))
+        box = tuple(map(partial(_checked_span, name), region, shape[-len(region) :]))
         inside = np.True_  # type: ignore[assignment]
     else:
         raise InputError(
-            "The noise region must be a boolean mask, or a tuple with a slice for rows and "
+            f"{name} must be a boolean mask, or a tuple with a slice for rows and "
             f"columns or for all {len(shape)} axes, such as numpy.s_[100:200, 100:200]."
         )
     box = tuple(slice(0, size) for size in shape[: -len(box)]) + box
     return box, np.broadcast_to(inside, [span.stop - span.start for span in box])
 
 
-def _checked_span(span: Any, size: int) -> slice:
+def _checked_span(name: str, span: Any, size: int) -> slice:
     if isinstance(span, Integral):
         span = slice(int(span), int(span) + 1 or None)
     ends = (span.start, span.stop) if isinstance(span, slice) else (span,)
@@ -97,11 +100,11 @@ def _checked_span(span: Any, size: int) -> slice:
         or span.step not in (None, 1)
         or not all(end is None or isinstance(end, Integral) for end in ends)
     ):
-        raise InputError(f"The noise region needs whole-number slices with no step, not {span!r}.")
+        raise InputError(f"{name} needs whole-number slices with no step, not {span!r}.")
     start, stop, _ = span.indices(size)
     if stop <= start or any(end is not None and abs(end) > size for end in ends):
         raise InputError(
-            f"The noise region's span {span.start}:{span.stop} is empty or runs outside "
+            f"{name}'s span {span.start}:{span.stop} is empty or runs outside "
             f"an axis of {size} pixels."
         )
     return slice(start, stop)

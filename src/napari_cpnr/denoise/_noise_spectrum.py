@@ -27,12 +27,15 @@ class NoiseSpectrum:
         A tile's noise variance is the sum of its power spectrum times these.
     correlation
         Between neighbouring pixels.
+    power
+        The cosine spectrum of the noise alone.
     structure_share
         The share of the tiles' variance that was put down to anatomy.
     """
 
     weights: Array
     correlation: float
+    power: Array
     structure_share: float
 
 
@@ -61,6 +64,7 @@ def noise_spectrum(power: Array, *, has_anatomy: bool) -> NoiseSpectrum:
     return NoiseSpectrum(
         weights=fine * noise.mean() / noise[fine].sum(),
         correlation=float((noise * (cosines + cosines[:, None])).sum() / (2 * noise.sum())),
+        power=noise,
         structure_share=float(1 - (power * kept).sum() / power.sum()),
     )
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from napari_cpnr.core.checks import shape_text
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
 from napari_cpnr.core.parallel import Progress, no_progress, part, thread_count, thread_map
@@ -17,14 +18,18 @@ SliceJob = Callable[[int, tuple[int, ...], int, Progress], None]
 
 
 def for_each_slice(
-    shape: tuple[int, ...], job: SliceJob, threads: int | None, progress: Progress | None
+    shape: tuple[int, ...],
+    job: SliceJob,
+    threads: int | None,
+    progress: Progress | None,
+    is_slow: bool = False,
 ) -> None:
     count, workers = math.prod(shape[:-2]), thread_count(threads)
 
     def index(number: int) -> tuple[int, ...]:
         return tuple(int(i) for i in np.unravel_index(number, shape[:-2])) if shape[:-2] else ()
 
-    if count >= workers > 1 and math.prod(shape[-2:]) <= _SMALL_SLICE_PIXELS:
+    if count >= workers > 1 and math.prod(shape[-2:]) <= _SMALL_SLICE_PIXELS and not is_slow:
         thread_map(
             lambda number: job(number, index(number), 1, no_progress),
             range(count),
@@ -34,6 +39,15 @@ def for_each_slice(
         return
     for number in range(count):
         job(number, index(number), workers, part(progress, number / count, (number + 1) / count))
+
+
+def check_grey(shape: tuple[int, ...]) -> None:
+    """Refuse what can only be rows, columns and colours."""
+    if len(shape) == 3 and shape[-1] in (3, 4) and min(shape[:2]) > 16:
+        raise InputError(
+            f"An array of {shape_text(shape)} looks like a colour (RGB) image. "
+            "Grey values are needed: choose one channel."
+        )
 
 
 def as_float32(image: Array) -> Array:

@@ -35,8 +35,31 @@ class Tiles:
         cells = np.unravel_index(chosen, grid)
         return cls(size, np.array([axis[cell] for axis, cell in zip(starts, cells, strict=True)]))
 
+    @classmethod
+    def side_by_side(cls, shape: tuple[int, ...], size: int) -> Self:
+        """Tiles that do not overlap, from end to end of a few hundred slices at most."""
+        slices = math.prod(shape[:-2])
+        numbers = np.linspace(0, slices - 1, min(slices, 256)).round().astype(int)
+        starts = [
+            np.linspace(0, room - size, room // size).astype(int)
+            if room >= 2 * size
+            else [(room - size) // 2]
+            for room in shape[-2:]
+        ]
+        number, *plane = (axis.ravel() for axis in np.meshgrid(numbers, *starts, indexing="ij"))
+        leading = np.unravel_index(number, shape[:-2]) if shape[:-2] else ()
+        return cls(size, np.array([*leading, *plane]))
+
+    def some(self, pixels: int) -> "Tiles":
+        """Up to so many pixels' worth, in a fixed random order."""
+        return self.only(np.random.default_rng(0).permutation(len(self))[: pixels // self.size**2])
+
     def __len__(self) -> int:
         return self.corners.shape[1]
+
+    @property
+    def pixels(self) -> int:
+        return len(self) * self.size**2
 
     def only(self, kept: Array) -> "Tiles":
         return Tiles(self.size, self.corners[:, kept])

@@ -17,6 +17,7 @@ from napari_cpnr.measure._nps import nps
 from napari_cpnr.measure._nps_result import Nps
 from napari_cpnr.measure._response import Response
 from napari_cpnr.measure._results import Curve, Mtf, Surface
+from napari_cpnr.measure._sinusoid import SinusoidResponse, sinusoid_response
 from napari_cpnr.measure._slit import slit_mtf
 from napari_cpnr.measure._statistics import Statistics, cnr, entropy, psnr, ssim, statistics
 from napari_cpnr.measure._wire import wire_mtf
@@ -34,6 +35,7 @@ __all__ = [
     "Mtf",
     "Nps",
     "Response",
+    "SinusoidResponse",
     "Statistics",
     "Surface",
     "catphan",
@@ -47,6 +49,7 @@ __all__ = [
     "neq",
     "nps",
     "psnr",
+    "sinusoid_response",
     "slit_mtf",
     "ssim",
     "statistics",

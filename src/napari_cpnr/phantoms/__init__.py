@@ -3,6 +3,7 @@
 from napari_cpnr.phantoms._catphan import catphan
 from napari_cpnr.phantoms._cbct import cbct
 from napari_cpnr.phantoms._chest import chest
+from napari_cpnr.phantoms._motion import contrast_disks, moving_edge
 from napari_cpnr.phantoms._phase import attenuation_and_phase
 from napari_cpnr.phantoms._scan import Scan, scan
 from napari_cpnr.phantoms._solids import Solid, project
@@ -15,8 +16,10 @@ __all__ = [
     "catphan",
     "cbct",
     "chest",
+    "contrast_disks",
     "disk",
     "edge",
+    "moving_edge",
     "noise",
     "project",
     "scan",

@@ -1,0 +1,69 @@
+"""What is known of an image before any filter is set up for it."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from napari_cpnr.core.checks import Spacing, checked_padding, checked_spacing
+from napari_cpnr.core.image import Array, finite_sample
+from napari_cpnr.denoise._flat_areas import FlatAreas, find_flat_areas
+from napari_cpnr.denoise._noise_estimate import model_from
+from napari_cpnr.denoise._noise_model import NoiseModel, as_model
+from napari_cpnr.denoise._slices import check_grey
+
+_USUAL_GRAIN_PX = 0.6
+_MOST_OFFSET = 0.3  # of the variance, for the square root still to even the noise
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """`level` is the typical intensity. Counts have noise that grows as their square root."""
+
+    noise: NoiseModel
+    level: float
+    areas: FlatAreas | None = None
+    padding_value: float | None = None
+    spacing_mm: Spacing | None = None
+    is_counts: bool = False
+
+    @classmethod
+    def of(cls, data: Array, noise: Any, padding_value: Any, spacing_mm: Any = None) -> Self:
+        """`noise` is σ, a model, or None to estimate one."""
+        check_grey(data.shape)
+        padding, spacing = checked_padding(padding_value), checked_spacing(spacing_mm, data.ndim)
+        model = None if noise is None else as_model(noise)
+        areas = find_flat_areas(data, padding_value=padding)
+        model = model or model_from(areas, data.shape)
+        level = typical_intensity(data, areas)
+        is_counts = (
+            model.kind == "linear"
+            and abs(model.offset) < _MOST_OFFSET * model.gain * level
+            and level > 0
+            and not any(((part < 0) & (part != padding)).any() for part in data)
+        )
+        return cls(model, level, areas, padding, spacing, is_counts)
+
+    @property
+    def sigma(self) -> float:
+        return float(self.noise.sigma(self.level))
+
+    @property
+    def is_uneven(self) -> bool:
+        return self.noise.kind != "constant" and self.sigma > 0
+
+    @property
+    def grain_px(self) -> float:
+        """The Gaussian blur that would give white noise this correlation."""
+        correlation = self.noise.correlation
+        if correlation is None and self.areas is not None:
+            correlation = self.areas.spectrum.correlation
+        if correlation is None:
+            return _USUAL_GRAIN_PX
+        return math.sqrt(-0.25 / math.log(min(max(correlation, 0.3), 0.98)))
+
+
+def typical_intensity(data: Array, areas: FlatAreas | None) -> float:
+    sample = finite_sample(data) if areas is None else areas.intensity
+    return float(np.median(sample)) if sample.size else 0.0
