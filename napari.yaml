@@ -11,6 +11,42 @@ contributions:
     - id: napari-cpnr.measure
       title: Measure MTF, NPS, DQE and detectability
       python_name: napari_cpnr.widgets._measure_widget:MeasureWidget
+    - id: napari-cpnr.compare
+      title: Compare filters at matched noise
+      python_name: napari_cpnr.widgets._compare_widget:CompareWidget
+    - id: napari-cpnr.distortion
+      title: Nonlinear response
+      python_name: napari_cpnr.widgets._distortion_widget:DistortionWidget
+    - id: napari-cpnr.bilateral
+      title: Bilateral
+      python_name: napari_cpnr.widgets._filter_widgets:BilateralWidget
+    - id: napari-cpnr.multiband_bilateral
+      title: Multi-band bilateral
+      python_name: napari_cpnr.widgets._band_widgets:MultibandWidget
+    - id: napari-cpnr.covariance_bilateral
+      title: Covariance bilateral
+      python_name: napari_cpnr.widgets._band_widgets:CovarianceWidget
+    - id: napari-cpnr.wavelet
+      title: Wavelet
+      python_name: napari_cpnr.widgets._filter_widgets:WaveletWidget
+    - id: napari-cpnr.diffusion
+      title: Diffusion
+      python_name: napari_cpnr.widgets._filter_widgets:DiffusionWidget
+    - id: napari-cpnr.gaussian
+      title: Gaussian
+      python_name: napari_cpnr.widgets._filter_widgets:GaussianWidget
+    - id: napari-cpnr.median
+      title: Median
+      python_name: napari_cpnr.widgets._filter_widgets:MedianWidget
+    - id: napari-cpnr.non_local_means
+      title: Non-local means
+      python_name: napari_cpnr.widgets._filter_widgets:NonLocalMeansWidget
+    - id: napari-cpnr.total_variation
+      title: Total variation
+      python_name: napari_cpnr.widgets._filter_widgets:TotalVariationWidget
+    - id: napari-cpnr.own_filter
+      title: Your own filter
+      python_name: napari_cpnr.widgets._filter_widgets:FilterWidget
     - id: napari-cpnr.open_raw
       title: Open raw dump
       python_name: napari_cpnr.widgets._raw_widget:RawWidget
@@ -26,6 +62,9 @@ contributions:
     - id: napari-cpnr.sample_cbct
       title: CBCT phantom volume
       python_name: napari_cpnr.widgets._samples:cbct
+    - id: napari-cpnr.sample_bands
+      title: Attenuation and phase CT
+      python_name: napari_cpnr.widgets._samples:bands
     - id: napari-cpnr.sample_detector
       title: Edge and flat image, for DQE
       python_name: napari_cpnr.widgets._samples:detector
@@ -58,6 +97,30 @@ contributions:
       display_name: Frequency blend
     - command: napari-cpnr.measure
       display_name: Measure
+    - command: napari-cpnr.compare
+      display_name: Compare
+    - command: napari-cpnr.distortion
+      display_name: Nonlinear response
+    - command: napari-cpnr.bilateral
+      display_name: Bilateral
+    - command: napari-cpnr.multiband_bilateral
+      display_name: Multi-band bilateral
+    - command: napari-cpnr.covariance_bilateral
+      display_name: Covariance bilateral
+    - command: napari-cpnr.wavelet
+      display_name: Wavelet
+    - command: napari-cpnr.diffusion
+      display_name: Diffusion
+    - command: napari-cpnr.gaussian
+      display_name: Gaussian
+    - command: napari-cpnr.median
+      display_name: Median
+    - command: napari-cpnr.non_local_means
+      display_name: Non-local means
+    - command: napari-cpnr.total_variation
+      display_name: Total variation
+    - command: napari-cpnr.own_filter
+      display_name: Your own filter
     - command: napari-cpnr.open_raw
       display_name: Open raw dump
 
@@ -65,8 +128,20 @@ contributions:
     napari/layers/filter:
       - command: napari-cpnr.cpnr
       - command: napari-cpnr.blend
+      - command: napari-cpnr.bilateral
+      - command: napari-cpnr.multiband_bilateral
+      - command: napari-cpnr.covariance_bilateral
+      - command: napari-cpnr.wavelet
+      - command: napari-cpnr.diffusion
+      - command: napari-cpnr.gaussian
+      - command: napari-cpnr.median
+      - command: napari-cpnr.non_local_means
+      - command: napari-cpnr.total_variation
+      - command: napari-cpnr.own_filter
     napari/layers/measure:
       - command: napari-cpnr.measure
+      - command: napari-cpnr.compare
+      - command: napari-cpnr.distortion
     napari/file/io_utilities:
       - command: napari-cpnr.open_raw
 
@@ -85,6 +160,9 @@ contributions:
         - "*.npy"
         - "*.npz"
         - "*.mat"
+        - "*.h5"
+        - "*.hdf5"
+        - "*.hdf"
         - "*.raw"
         - "*.bin"
         # DICOM files often end in a number, or have no extension. A bare "*" would match
@@ -120,6 +198,9 @@ contributions:
     - command: napari-cpnr.sample_cbct
       key: cbct
       display_name: CBCT phantom volume
+    - command: napari-cpnr.sample_bands
+      key: bands
+      display_name: Attenuation and phase CT
     - command: napari-cpnr.sample_detector
       key: detector
       display_name: Edge and flat image, for DQE

@@ -42,6 +42,7 @@ class Series:
     x_range: tuple[float, float] | None = None  # the part that is worth showing
     nyquist: float | None = None
     smoothed: Array | None = None  # plotted in place of a `y` that is too noisy to read
+    is_from_zero: bool = True
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,16 +2,26 @@
 
 import json
 import sys
-import warnings
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
 import typer
 
-from napari_cpnr import io
+from napari_cpnr.cli._bands import filtered_bands
 from napari_cpnr.cli._console import say, stage
+from napari_cpnr.cli._filtering import (
+    METHOD_HELP,
+    NoiseRegion,
+    Repeat,
+    Seed,
+    Sigma,
+    Strength,
+    Threads,
+    option,
+)
 from napari_cpnr.cli._input import (
     RawDtype,
     RawOffset,
@@ -21,22 +31,20 @@ from napari_cpnr.cli._input import (
     SpacingMm,
     typed_region,
 )
-from napari_cpnr.core.errors import InputError, ResultWarning
+from napari_cpnr.cli._saving import check_outputs, save_images
+from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Image
 from napari_cpnr.core.typed import typed_number
-from napari_cpnr.denoise import PRESETS, Recipe, cpnr_result, preset_recipe
+from napari_cpnr.denoise import PRESETS, Recipe, apply_filter, cpnr_result, preset_recipe
+from napari_cpnr.denoise._band_job import COVARIANCE, MULTIBAND
 from napari_cpnr.denoise._noise_estimate import chosen_noise
 from napari_cpnr.denoise._noise_fit import KINDS
 from napari_cpnr.denoise._recipe import HINTS
-from napari_cpnr.io._write import check_writable
+from napari_cpnr.denoise._registry import find_filter
 from napari_cpnr.report.outputs import denoised_image, polarity_image, removed_image
-from napari_cpnr.report.summary import summary_fields, summary_lines
+from napari_cpnr.report.summary import rounded, summary_fields, summary_lines
 
 JSON_FORMAT_VERSION = 1
-
-
-def _option(panel: str, text: str, *names: str, **more: Any) -> Any:
-    return typer.Option(*names, help=text, rich_help_panel=panel, **more)
 
 
 def denoise(
@@ -44,89 +52,147 @@ def denoise(
     target: Annotated[
         Path, typer.Argument(metavar="OUT", help=".tif, .npy, .dcm, or a folder for DICOM slices.")
     ],
-    preset: Annotated[str, _option("Filter", ", ".join(PRESETS) + ".", metavar="NAME")] = "default",
-    strength: Annotated[float, _option("Filter", "0 to 4. Multiplies the number of passes.")] = 1.0,
-    seed: Annotated[int, _option("Filter", "The same seed gives the same image.")] = 0,
+    method: Annotated[
+        str,
+        option("Filter", f"{METHOD_HELP} For bands: {MULTIBAND}, {COVARIANCE}.", metavar="FILTER"),
+    ] = "cpnr",
+    preset: Annotated[
+        str, option("Filter", f"For CPNR: {', '.join(PRESETS)}.", metavar="NAME")
+    ] = "default",
+    strength: Strength = 1.0,
+    seed: Seed = 0,
     parameter: Annotated[
         list[str] | None,
-        _option(
+        option(
             "Filter",
-            f"Change one parameter of the preset; may be repeated. Names: {', '.join(HINTS)}.",
+            f"Fix one parameter; may be repeated. CPNR has {', '.join(HINTS)}. A wrong name "
+            "lists another filter's.",
             "--set",
             metavar="NAME=VALUE",
         ),
     ] = None,
-    noise: Annotated[
-        float | None, _option("Noise", "In the image's units, not estimated.", metavar="SIGMA")
+    noise: Sigma = None,
+    noise_region: NoiseRegion = None,
+    repeat: Repeat = None,
+    noise_model: Annotated[str, option("Noise", ", ".join(KINDS) + ".", metavar="KIND")] = "auto",
+    band: Annotated[list[Path] | None, option("Bands", "A further band. May be repeated.")] = None,
+    band_out: Annotated[
+        list[Path] | None, option("Bands", "Where to save each further band.")
     ] = None,
-    noise_region: Annotated[
-        str | None,
-        _option("Noise", "A flat area, as 100:200,100:200.", metavar="[SLICES,]ROWS,COLUMNS"),
-    ] = None,
-    repeat: Annotated[Path | None, _option("Noise", "A second exposure of the scene.")] = None,
-    noise_model: Annotated[str, _option("Noise", ", ".join(KINDS) + ".", metavar="KIND")] = "auto",
+    correlation: Annotated[Path | None, option("Bands", "Also save the correlation map.")] = None,
     series: Series = None,
     raw_shape: RawShape = None,
     raw_dtype: RawDtype = None,
     raw_offset: RawOffset = 0,
     spacing_mm: SpacingMm = None,
-    polarity: Annotated[Path | None, _option("Output", "Also save the polarity map.")] = None,
-    removed: Annotated[Path | None, _option("Output", "Also save what was removed.")] = None,
-    overwrite: Annotated[bool, _option("Output", "Replace earlier output.", "--overwrite")] = False,
-    as_json: Annotated[bool, _option("Output", "Print the result as JSON.", "--json")] = False,
-    quiet: Annotated[bool, _option("Output", "No progress or summary.", "--quiet", "-q")] = False,
-    threads: Annotated[int | None, typer.Option(help="By default, one for each core.")] = None,
+    polarity: Annotated[Path | None, option("Output", "Also save CPNR's polarity map.")] = None,
+    removed: Annotated[Path | None, option("Output", "Also save what was removed.")] = None,
+    overwrite: Annotated[bool, option("Output", "Replace earlier output.", "--overwrite")] = False,
+    as_json: Annotated[bool, option("Output", "Print the result as JSON.", "--json")] = False,
+    quiet: Annotated[bool, option("Output", "No progress or summary.", "--quiet", "-q")] = False,
+    threads: Threads = None,
 ) -> None:
     """Denoise an image, stack or DICOM series."""
-    chosen, region = _preset_with(preset, parameter or []), typed_region(noise_region)
-    reader = Reader(raw_shape, raw_dtype, raw_offset, spacing_mm)
+    plain, assignments = method.strip().lower().replace("_", "-"), parameter or []
+    is_cpnr, has_bands = plain == "cpnr", plain in (MULTIBAND, COVARIANCE)
+    _refuse(not is_cpnr, method, preset=preset != "default", polarity=polarity)
+    _refuse(not has_bands, method, band=band, band_out=band_out, correlation=correlation)
+    _refuse(
+        has_bands,
+        method,
+        noise=noise is not None,
+        repeat=repeat,
+        noise_model=noise_model != "auto",
+        removed=removed,
+    )
+    if band_out and len(band_out) != len(band or ()):
+        raise InputError("Give one --band-out for each --band, or none.")
+    if is_cpnr:
+        run: Any = partial(cpnr_result, preset=_preset_with(preset, assignments))
+    elif not has_bands:
+        run = partial(
+            apply_filter, method=method, options=find_filter(method).typed_options(assignments)
+        )
+    region, reader = (
+        typed_region(noise_region),
+        Reader(raw_shape, raw_dtype, raw_offset, spacing_mm),
+    )
     with stage("Reading", quiet) as progress:
         image = reader.read(source, progress, series=series)
-        second = None if repeat is None else reader.read(repeat, progress)
-    if second is not None:
-        paths = (*image.metadata["source_paths"], *second.metadata["source_paths"])
-        image = replace(image, metadata={**image.metadata, "source_paths": paths})
-    wanted = ((target, denoised_image), (polarity, polarity_image), (removed, removed_image))
-    outputs = [(path, make) for path, make in wanted if path is not None]
-    _check_outputs([path for path, _ in outputs], image, overwrite)
+        others = [reader.read(path, progress) for path in ([repeat] if repeat else band or ())]
+    paths = tuple(path for each in (image, *others) for path in each.metadata["source_paths"])
+    image, *others = (
+        replace(each, metadata={**each.metadata, "source_paths": paths})
+        for each in (image, *others)
+    )
+    targets = [(path, image) for path in (target, polarity, removed) if path is not None]
+    targets += zip(band_out or (), others, strict=False)
+    if correlation is not None:
+        targets.append((correlation, Image(np.zeros((2, 2)), None, {"source_paths": paths})))
+    check_outputs(targets, overwrite)
 
     with stage("Denoising", quiet) as progress:
-        padding = image.metadata.get("padding_value")
-        repeat_data = None if second is None else second.data
-        result = cpnr_result(
-            image.data,
-            preset=chosen,
-            strength=strength,
-            noise=chosen_noise(image.data, noise, region, repeat_data, noise_model, padding),
-            seed=seed,
-            padding_value=padding,
-            threads=threads,
-            progress=progress,
-        )
-    with warnings.catch_warnings(record=True) as caught, stage("Saving", quiet) as progress:
-        warnings.simplefilter("always", ResultWarning)
-        for path, make in outputs:
-            io.write(path, make(image, result), overwrite=overwrite, progress=progress)
-
-    made = denoised_image(image, result)
-    caveats = list(dict.fromkeys([*made.warnings, *(str(each.message) for each in caught)]))
-    for caveat in caveats:
-        say(f"warning: {caveat}")
+        if has_bands:
+            made, job = filtered_bands(
+                plain, [image, *others], region, strength, assignments, threads, progress
+            )
+            outputs = list(zip([target, *(band_out or ())], made, strict=False))
+            if correlation is not None:
+                outputs.append((correlation, Image(job.correlation_map())))
+            sigmas = job.settings["band_sigmas"]
+            lines = [f"Noise σ = {', '.join(map(rounded, sigmas))} in the {len(sigmas)} bands."]
+            fields = {"noise_sigma": sigmas[0], "typical_intensity": None, "variance_removed": None}
+        else:
+            padding, second = (
+                image.metadata.get("padding_value"),
+                others[0].data if others else None,
+            )
+            result = run(
+                image.data,
+                strength=strength,
+                noise=chosen_noise(image.data, noise, region, second, noise_model, padding),
+                seed=seed,
+                padding_value=padding,
+                threads=threads,
+                progress=progress,
+                **({} if is_cpnr else {"spacing_mm": image.spacing_mm}),
+            )
+            wanted = (
+                (target, denoised_image),
+                (polarity, polarity_image),
+                (removed, removed_image),
+            )
+            outputs = [(path, make(image, result)) for path, make in wanted if path is not None]
+            lines, fields = (
+                summary_lines(result, image.metadata.get("value_unit")),
+                summary_fields(result),
+            )
+    caveats = save_images(outputs, overwrite, quiet)
     if as_json:
-        fields = {
-            "format_version": JSON_FORMAT_VERSION,
-            "output": str(target),
-            "shape": made.data.shape,
-            "spacing_mm": made.spacing_mm,
-            "value_unit": made.metadata.get("value_unit"),
-            **summary_fields(result),
-            "settings": made.metadata["settings"],
-            "warnings": caveats,
-        }
-        print(json.dumps(fields, indent=2))
+        print(_as_json(*outputs[0], fields, caveats))
     elif not quiet:
-        for line in (*summary_lines(result, made.metadata.get("value_unit")), f"Saved {target}"):
+        for line in (*lines, f"Saved {target}"):
             say(line, sys.stdout)
+
+
+def _refuse(does_not_apply: bool, method: str, **flags: Any) -> None:
+    for name, value in flags.items():
+        if does_not_apply and value:
+            raise InputError(f"--{name.replace('_', '-')} does not apply to --method {method}.")
+
+
+def _as_json(path: Path, made: Image, found: dict[str, Any], caveats: list[str]) -> str:
+    fields = {
+        "format_version": JSON_FORMAT_VERSION,
+        "output": str(path),
+        "shape": made.data.shape,
+        "spacing_mm": made.spacing_mm,
+        "value_unit": made.metadata.get("value_unit"),
+        **found,
+        "settings": made.metadata["settings"],
+        "warnings": caveats,
+    }
+    return json.dumps(fields, indent=2)
 
 
 def _preset_with(preset: str, assignments: list[str]) -> str | Recipe:
@@ -143,15 +209,3 @@ def _preset_with(preset: str, assignments: list[str]) -> str | Recipe:
             number = typed_number(text, name)
             changes[name] = int(number) if number.is_integer() else number
     return replace(preset_recipe(preset), **changes) if changes else preset
-
-
-def _check_outputs(paths: list[Path], image: Image, overwrite: bool) -> None:
-    """Refuse before the work, not after it."""
-    if len({path.resolve() for path in paths}) < len(paths):
-        raise InputError("OUT, --polarity and --removed must be different paths.")
-    like_result = replace(image, data=np.broadcast_to(np.float32(0), image.data.shape))
-    for path in paths:
-        try:
-            check_writable(path, like_result, overwrite=overwrite)
-        except InputError as error:
-            raise InputError(str(error).replace("allow overwriting", "add --overwrite")) from None

@@ -88,13 +88,13 @@ class Reader:
         return with_typed_spacing(image, typed_spacing(self.spacing_mm or "", "--spacing-mm"))
 
 
-def typed_region(text: str | None) -> tuple[slice, ...] | None:
+def typed_region(text: str | None, flag: str = "--noise-region") -> tuple[slice, ...] | None:
     """``100:200,100:200``, with a span or a number before it for each further axis."""
     if text is None:
         return None
     example = "100:200,100:200 (rows, columns)"
-    if len(spans := typed_spans(text, "--noise-region", example)) < 2:
-        raise InputError(f"--noise-region must be like {example}, not {text!r}.")
+    if len(spans := typed_spans(text, flag, example)) < 2:
+        raise InputError(f"{flag} must be like {example}, not {text!r}.")
     return spans
 
 

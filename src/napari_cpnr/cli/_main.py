@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from napari_cpnr.cli._compare import compare, distortion
 from napari_cpnr.cli._console import say
 from napari_cpnr.cli._denoise import denoise
 from napari_cpnr.cli._measure import detectability, dqe, mtf, nps, statistics, ttf
@@ -21,7 +22,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (view, denoise, mtf, ttf, nps, dqe, detectability, statistics):
+for command in (view, denoise, compare, distortion, mtf, ttf, nps, dqe, detectability, statistics):
     app.command()(command)
 
 

@@ -70,11 +70,12 @@ class Bench:
     outputs: Sequence[Path]
     overwrite: bool
     as_json: bool
+    has_page: bool = False
     sources: list[str | Path] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         for path in self.outputs:
-            check_target(path, ())
+            check_target(path, (), self.has_page)
             if path.exists() and not self.overwrite:
                 raise InputError(f"{path} exists. Choose another name, or add --overwrite.")
 
@@ -104,7 +105,7 @@ class Bench:
         self, key: str, paths: Sequence[Path], rois: Sequence[str] | None, **options: Any
     ) -> list[Finding]:
         images = _named_apart([self.image(path) for path in paths])
-        targets = [[(image, roi) for roi in self._rois(key, image, rois)] for image in images]
+        targets = [[(image, roi) for roi in self.rois(key, image, rois)] for image in images]
         with stage("Measuring", quiet=False) as progress:
             given = {name: value for name, value in options.items() if value is not None}
             findings, errors = measured(key, targets, given, progress)
@@ -118,10 +119,11 @@ class Bench:
             raise InputError(f"{roi} holds {len(findings)} ROIs for {key}, and one is needed.")
         return findings[0]
 
-    def finish(self, findings: Sequence[Finding]) -> None:
+    def finish(self, findings: Sequence[Finding], shown: int | None = None) -> None:
+        """All are saved, and the first `shown` are put into words."""
         export(self.outputs, findings, self.sources)
-        for finding in findings:
-            where = f"{printable(finding.label)}: " * (len(findings) > 1)
+        for finding in findings[:shown]:
+            where = f"{printable(finding.label)}: " * (len(findings[:shown]) > 1)
             for warning in finding.warnings:
                 say(f"warning: {where}{printable(warning)}")
             if not self.as_json:
@@ -131,7 +133,7 @@ class Bench:
         if self.as_json:
             print(as_json(findings))
 
-    def _rois(self, key: str, image: Image, texts: Sequence[str] | None) -> list[Roi]:
+    def rois(self, key: str, image: Image, texts: Sequence[str] | None) -> list[Roi]:
         rois: list[Roi] = []
         for text in texts or [":,:"]:
             if re.fullmatch(r"[-+\d\s:.,;]+", text) and not Path(text).is_file():

@@ -9,12 +9,17 @@ from typing import Annotated
 import typer
 
 from napari_cpnr import phantoms
+from napari_cpnr.cli._compare import show_scorecard
 from napari_cpnr.cli._console import say, stage
 from napari_cpnr.cli._input import RawDtype, RawOffset, RawShape, Reader, SpacingMm
+from napari_cpnr.compare import matched, scorecard
+from napari_cpnr.compare._method import USUAL_METHODS
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Image
 from napari_cpnr.denoise import cpnr_result
 from napari_cpnr.io._atomic import replace_file, staging_folder
+from napari_cpnr.report._save import export_comparison
+from napari_cpnr.report.export import PAGES
 from napari_cpnr.report.summary import summary_lines
 
 _QT_BINDINGS = ("PyQt6", "PySide6", "PyQt5")
@@ -28,9 +33,9 @@ def view(
     without_display: Annotated[
         Path | None,
         typer.Option(
-            metavar="PNG",
-            help="If there is no display, denoise the first image and save a before-and-after "
-            "picture here.",
+            metavar="HTML|PNG",
+            help="If there is no display, save here a comparison of filters on the first image, as "
+            ".html, or else a picture of it before and after CPNR.",
         ),
     ] = None,
     raw_shape: RawShape = None,
@@ -47,7 +52,8 @@ def view(
         images = [image for path in paths or () for image in reader.read_all(path, progress)]
     images = images or [phantoms.chest(dose=1 / 3)]
     if picture is not None:
-        _save_picture(images[0], picture)
+        picture.parent.mkdir(parents=True, exist_ok=True)
+        (_save_report if picture.suffix.lower() in PAGES else _save_picture)(images[0], picture)
         return
     from napari_cpnr.widgets._launch import view
 
@@ -67,6 +73,17 @@ def _check_window_can_open() -> None:
         raise InputError("A window needs Qt. Install it with: pip install 'napari[pyqt6]'")
 
 
+def _save_report(image: Image, path: Path) -> None:
+    sources, padding = image.metadata.get("source_paths", ()), image.metadata.get("padding_value")
+    with stage("Tuning and filtering", quiet=False) as progress:
+        comparison = matched(image.data, USUAL_METHODS, padding_value=padding, progress=progress)
+    with stage("Scoring", quiet=False) as progress:
+        card = scorecard(comparison, spacing_mm=image.spacing_mm, progress=progress)
+    export_comparison([path], card, image, sources)
+    show_scorecard(card, image)
+    say(f"There is no display, so a report is in {path.resolve()}", sys.stdout)
+
+
 def _save_picture(image: Image, path: Path) -> None:
     from napari_cpnr.report.figures import before_and_after
 
@@ -76,7 +93,6 @@ def _save_picture(image: Image, path: Path) -> None:
     with stage("Denoising", quiet=False) as progress:
         padding = image.metadata.get("padding_value")
         result = cpnr_result(image.data, padding_value=padding, progress=progress)
-    path.parent.mkdir(parents=True, exist_ok=True)
     with staging_folder(path.parent) as staging:
         before_and_after(image, result).savefig(staging / "picture.png", dpi=110)
         replace_file(staging / "picture.png", path)

@@ -1,1 +1,5 @@
-"""Results as words and figures. Private, for the widgets and the command line."""
+"""Results as words, tables, figures and pages. Only the names below are public."""
+
+from napari_cpnr.report._save import write_comparison
+
+__all__ = ["write_comparison"]

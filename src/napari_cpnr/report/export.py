@@ -1,6 +1,6 @@
 """Save findings as tables and figures."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 from napari_cpnr.analysis.finding import Finding
@@ -9,25 +9,35 @@ from napari_cpnr.io._atomic import save_all
 from napari_cpnr.io._failures import unwritable
 from napari_cpnr.report.tables import as_csv, as_json
 
-TABLES, FIGURES = (".csv", ".json"), (".png", ".svg", ".pdf")
+PAGES, TABLES, FIGURES = (".html", ".htm"), (".csv", ".json"), (".png", ".svg", ".pdf")
 
 
-def check_target(path: Path, sources: Iterable[str | Path]) -> None:
-    if path.suffix.lower() not in TABLES + FIGURES:
-        raise unwritable(path, f"its name must end in {', '.join(TABLES + FIGURES)}")
+def check_target(path: Path, sources: Iterable[str | Path], has_page: bool = False) -> None:
+    suffixes = PAGES * has_page + TABLES + FIGURES
+    if path.suffix.lower() not in suffixes:
+        raise unwritable(path, f"its name must end in {', '.join(suffixes)}")
     if path.exists() and any(Path(source).exists() and path.samefile(source) for source in sources):
         raise unwritable(path, "it is an input. Choose another name")
 
 
 def export(
-    paths: Sequence[Path], findings: Sequence[Finding], sources: Sequence[str | Path]
+    paths: Sequence[Path],
+    findings: Sequence[Finding],
+    sources: Sequence[str | Path],
+    page: Callable[[], bytes] | None = None,
 ) -> None:
     """Each in the format that its name ends in. None of `sources` is ever replaced."""
     if not findings:
         raise InputError("There are no results to export yet.")
     for path in paths:
-        check_target(path, sources)
-    save_all({path: _content(path.suffix.lower(), findings) for path in paths})
+        check_target(path, sources, page is not None)
+    suffixes = {path: path.suffix.lower() for path in paths}
+    save_all(
+        {
+            path: page() if page and suffix in PAGES else _content(suffix, findings)
+            for path, suffix in suffixes.items()
+        }
+    )
 
 
 def _content(suffix: str, findings: Sequence[Finding]) -> bytes:

@@ -65,12 +65,12 @@ def before_and_after(image: Image, result: CpnrResult) -> Figure:
     grey = "gray_r" if image.metadata.get("inverted") else "gray"
     with np.errstate(invalid="ignore"):
         removed = before - after
-    reach = max(abs(limit) for limit in _central(removed))
+    reach = max(abs(limit) for limit in central_window(removed))
     row_mm, column_mm = (image.spacing_mm or (None, None))[-2:]
     aspect = row_mm / column_mm if row_mm and column_mm else 1
 
     figure = Figure(figsize=(12, 8.6), layout="constrained")
-    windows = (image.metadata.get("window") or _central(before), _central(before[zoom]))
+    windows = (image.metadata.get("window") or central_window(before), central_window(before[zoom]))
     for row, view, window in zip(figure.subplots(2, 3), (np.s_[:, :], zoom), windows, strict=True):
         panels = (
             ("Before", before, window),
@@ -86,7 +86,7 @@ def before_and_after(image: Image, result: CpnrResult) -> Figure:
     return figure
 
 
-def _central(values: np.ndarray) -> tuple[float, float]:
+def central_window(values: np.ndarray) -> tuple[float, float]:
     finite = values[np.isfinite(values)]
     low, high = np.percentile(finite, [0.5, 99.5]) if finite.size else (0, 1)
     return float(low), float(high)

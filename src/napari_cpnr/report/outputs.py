@@ -1,29 +1,45 @@
-"""The images that a CPNR run gives, each with its source's geometry and the settings."""
+"""The images that a filter's run gives, each with its source's geometry and the settings."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from napari_cpnr.compare import Outcome
 from napari_cpnr.core.image import Array, Image, derived, finite_sample
 from napari_cpnr.denoise import CpnrResult
-from napari_cpnr.report.summary import summary_fields
+from napari_cpnr.denoise._band_job import BandJob
+from napari_cpnr.denoise._catalogue import FILTERS
+from napari_cpnr.report.summary import Denoised, summary_fields
 
 
-def denoised_image(source: Image, result: CpnrResult) -> Image:
-    return _made(source, result, result.image, "cpnr")
+def denoised_image(source: Image, result: Denoised) -> Image:
+    return _made(source, result, result.image, "")
 
 
 def polarity_image(source: Image, result: CpnrResult) -> Image:
-    made = _made(source, result, result.polarity, "cpnr-polarity")
+    made = _made(source, result, result.polarity, "-polarity")
     return as_difference(made, (-1.0, 1.0), "value_unit")
 
 
-def removed_image(source: Image, result: CpnrResult) -> Image:
+def removed_image(source: Image, result: Denoised) -> Image:
     """The source less the result. It is 0 where the source is NaN or infinite."""
     removed = np.zeros_like(result.image)
     where = np.isfinite(result.image)
     np.subtract(source.data, result.image, out=removed, where=where, casting="unsafe")
-    return as_difference(_made(source, result, removed, "cpnr-removed"))
+    return as_difference(_made(source, result, removed, "-removed"))
+
+
+def compared_image(source: Image, outcome: Outcome) -> Image:
+    made = derived(source, outcome.image, method_name(outcome.settings), outcome.settings)
+    return replace(made, warnings=source.warnings + outcome.warnings)
+
+
+def method_name(settings: Mapping[str, Any]) -> str:
+    """For the settings record. CPNR's own result names no filter."""
+    name = settings.get("filter", "cpnr")
+    return name if name in FILTERS and (name != "cpnr" or "filter" not in settings) else "filter"
 
 
 def as_difference(image: Image, window: tuple[float, float] | None = None, *dropped: str) -> Image:
@@ -33,7 +49,8 @@ def as_difference(image: Image, window: tuple[float, float] | None = None, *drop
     return replace(image, metadata={**kept, "window": window, "inverted": False})
 
 
-def _made(source: Image, result: CpnrResult, data: Array, method: str) -> Image:
+def _made(source: Image, result: Denoised, data: Array, part: str) -> Image:
+    method = method_name(result.settings) + part
     made = derived(source, data, method, {**result.settings, **summary_fields(result)})
     return replace(made, warnings=source.warnings + result.warnings)
 
@@ -43,3 +60,14 @@ def _symmetric_window(values: Array) -> tuple[float, float]:
     sample = sample[sample > 0]
     reach = float(np.percentile(sample, 99.5)) if sample.size else 1.0
     return -reach, reach
+
+
+def band_images(sources: Sequence[Image], job: BandJob, results: Array) -> list[Image]:
+    """Saving any of them must spare the files of all the bands."""
+    paths = tuple(path for each in sources for path in each.metadata.get("source_paths", ()))
+    images = []
+    for number, (source, data) in enumerate(zip(sources, results, strict=True), start=1):
+        made = derived(source, data, job.settings["filter"], {**job.settings, "band": number})
+        metadata = {**made.metadata, "source_paths": paths}
+        images.append(replace(made, metadata=metadata, warnings=source.warnings + job.warnings))
+    return images

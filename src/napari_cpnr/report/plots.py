@@ -97,8 +97,22 @@ def figure_bytes(findings: Sequence[Finding], kind: str) -> bytes:
 
 def picture(findings: Sequence[Finding], view: str) -> Array:
     """One view as RGB pixels."""
-    canvas = FigureCanvasAgg(report_figure(findings, [view]))
-    canvas.figure.set_dpi(160)
+    return _pixels(report_figure(findings, [view]))
+
+
+def overview(findings: Sequence[Finding]) -> Array:
+    """All views as RGB pixels, with no caption."""
+    views = views_of(findings)
+    rows = -(-len(views) // 2)
+    figure = Figure(figsize=(8, 2.8 * rows), layout="constrained")
+    for part, view in zip(figure.subfigures(rows, 2, squeeze=False).flat, views, strict=False):
+        draw(part, findings, view)
+    return _pixels(figure)
+
+
+def _pixels(figure: Figure) -> Array:
+    canvas = FigureCanvasAgg(figure)
+    figure.set_dpi(160)
     canvas.draw()
     return np.asarray(canvas.buffer_rgba())[..., :3].copy()
 
@@ -118,7 +132,7 @@ def _draw_curves(
     parts, first = list(dict.fromkeys(series.part for _, series in chosen)), chosen[0][1]
     ranges = [series.x_range or (series.x[0], series.x[-1]) for _, series in chosen]
     left, right = 0 if first.x_name == "Frequency" else np.min(ranges), np.max(ranges)
-    lines = []
+    lines, findings = [], [each for each in findings if each.series]
     for finding, series in chosen:
         which, part = findings.index(finding), parts.index(series.part)
         colour = COLOURS[(which if len(findings) > 1 else part) % len(COLOURS)]
@@ -152,7 +166,7 @@ def _draw_curves(
         )
     if left < right:
         axes.set_xlim(left, right)
-    if first.low is not None:
+    if first.low is not None and first.is_from_zero:
         axes.set_ylim(bottom=0)
     axes.grid(color=ink, alpha=0.12)
     y_name = first.y_name + ", smoothed" * any(each.smoothed is not None for _, each in chosen)
@@ -186,7 +200,8 @@ def _draw_maps(figure: Any, findings: Sequence[Finding], ink: str) -> None:
 
 
 def _caption(findings: Sequence[Finding]) -> list[str]:
-    lines = [f"{finding.place}: {headline(finding)}" for finding in findings[:_MOST_LABELS]]
+    shown = [each for each in findings if each.quantities or each.measure == "mtf-2d"]
+    lines = [f"{finding.place}: {headline(finding)}" for finding in shown[:_MOST_LABELS]]
     warned = dict.fromkeys(warning for finding in findings for warning in finding.warnings)
     settings = dict.fromkeys(
         ", ".join(

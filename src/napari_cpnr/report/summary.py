@@ -1,10 +1,13 @@
-"""What a CPNR run found, in words and as JSON."""
+"""What a filter's run found, in words and as JSON."""
 
 from typing import Any
 
 import numpy as np
 
-from napari_cpnr.denoise import CpnrResult
+from napari_cpnr.denoise import CpnrResult, FilterResult
+from napari_cpnr.denoise._filter import parameter_text
+
+Denoised = CpnrResult | FilterResult
 
 _SOURCES = {
     "image": "estimated from the image",
@@ -14,19 +17,24 @@ _SOURCES = {
 }
 
 
-def summary_lines(result: CpnrResult, value_unit: str | None) -> list[str]:
+def summary_lines(result: Denoised, value_unit: str | None) -> list[str]:
     noise, unit = result.noise, f" {value_unit}" if value_unit else ""
-    level = f"Noise σ = {_rounded(float(noise.sigma(result.typical_intensity)))}{unit}"
+    level = f"Noise σ = {rounded(float(noise.sigma(result.typical_intensity)))}{unit}"
     if noise.kind != "constant":
-        level += f" at {_rounded(result.typical_intensity)}{unit} ({noise.kind} model)"
+        level += f" at {rounded(result.typical_intensity)}{unit} ({noise.kind} model)"
     if result.variance_removed is None:
         removed = "Variance removed: not known, as there are too few flat areas to measure."
     else:
         removed = f"Variance removed: about {result.variance_removed:.0%} in flat areas."
-    return [f"{level}, {_SOURCES[noise.source]}.", removed]
+    used = (
+        [f"Used {parameter_text(result.settings['parameters'])}."]
+        if isinstance(result, FilterResult)
+        else []
+    )
+    return [f"{level}, {_SOURCES[noise.source]}.", *used, removed]
 
 
-def summary_fields(result: CpnrResult) -> dict[str, Any]:
+def summary_fields(result: Denoised) -> dict[str, Any]:
     return {
         "noise_sigma": float(result.noise.sigma(result.typical_intensity)),
         "typical_intensity": result.typical_intensity,
@@ -34,7 +42,7 @@ def summary_fields(result: CpnrResult) -> dict[str, Any]:
     }
 
 
-def _rounded(value: float) -> str:
+def rounded(value: float) -> str:
     if value and not 1e-3 <= abs(value) < 1e6:
         return f"{value:.3g}"
     return np.format_float_positional(value, precision=3, fractional=False, trim="-")

@@ -3,8 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-from magicgui.widgets import CheckBox, ComboBox, Container, FloatSlider, SpinBox
+from magicgui.widgets import ComboBox, Container
 from napari.viewer import Viewer
 
 from napari_cpnr.core.checks import checked_image
@@ -15,13 +14,13 @@ from napari_cpnr.denoise._cpnr import cpnr_slice
 from napari_cpnr.denoise._presets import BLENDS, DESCRIPTIONS, PRESETS
 from napari_cpnr.denoise._recipe import MAX_STRENGTH
 from napari_cpnr.report.summary import summary_lines
-from napari_cpnr.widgets._cpnr_layers import polarity_layer, removed_layer, result_layer
+from napari_cpnr.widgets._filter_layers import polarity_layer, removed_layer, result_layer
+from napari_cpnr.widgets._filter_panel import FilterPanel
 from napari_cpnr.widgets._forms import folded
-from napari_cpnr.widgets._layers import LayerData, Source, input_layers
-from napari_cpnr.widgets._noise_form import NoiseChoice, NoiseForm
-from napari_cpnr.widgets._panel import Job, Panel
+from napari_cpnr.widgets._layers import LayerData, Source
+from napari_cpnr.widgets._noise_form import NoiseChoice
+from napari_cpnr.widgets._panel import Job
 from napari_cpnr.widgets._places import visible_slice
-from napari_cpnr.widgets._preview import Preview
 from napari_cpnr.widgets._recipe_form import RecipeForm
 
 CUSTOM = "custom"
@@ -47,43 +46,19 @@ class _Request:
         }
 
 
-class CpnrWidget(Panel):
+class CpnrWidget(FilterPanel):
     def __init__(self, napari_viewer: Viewer) -> None:
-        super().__init__(napari_viewer)
-        self.image = self.image_box("image", "Image", "The layer to denoise. It is not changed.")
+        super().__init__(
+            napari_viewer,
+            MAX_STRENGTH,
+            "Multiplies the number of passes. 1 is the preset, and 0 changes nothing.",
+        )
         self.preset = ComboBox(
             choices=[*PRESETS, CUSTOM],
             name="preset",
             label="Preset",
             tooltip="\n".join(f"{name}: {text}" for name, text in DESCRIPTIONS.items()),
         )
-        self.strength = FloatSlider(
-            min=0,
-            max=MAX_STRENGTH,
-            step=0.05,
-            value=1,
-            name="strength",
-            label="Strength",
-            tooltip="Multiplies the number of passes. 1 is the preset, and 0 changes nothing.",
-        )
-        self.preview = CheckBox(
-            name="preview",
-            text="Preview the visible slice",
-            tooltip="Follows the settings and the slider. Hide its layer to compare.",
-        )
-        self.add_removed = CheckBox(
-            name="add_removed",
-            text="Also add what was removed",
-            tooltip="The image less the result. It should show noise, and no anatomy.",
-        )
-        self.seed = SpinBox(
-            max=2**31 - 1,
-            name="seed",
-            label="Seed",
-            tooltip="The same seed gives the same image. Give the two images of a noise pair "
-            "different seeds.",
-        )
-        self.noise = NoiseForm(napari_viewer, lambda: self.image.value)
         self.noise.append(self.seed)
         self.recipe = RecipeForm()
         inputs = [self.image, self.preset, self.strength, self.preview, self.add_removed]
@@ -93,26 +68,10 @@ class CpnrWidget(Panel):
             folded("Parameters", self.recipe),
         )
 
-        self._preview = Preview(napari_viewer, self, self._preview_job)
-        self._choose(napari_viewer.layers.selection.active)
         self._show_preset()
         self.preset.changed.connect(self._show_preset)
         self.recipe.changed.connect(self._on_recipe_edited)
-        self.preview.changed.connect(self._preview.set_enabled)
-        for widget in (self.image, self.preset, self.strength, self.noise, self.recipe):
-            widget.changed.connect(self._preview.refresh)
-        self.noise.region.changed.connect(self._follow_region)
-        self._follow_region()
-        napari_viewer.layers.events.inserted.connect(self._on_layer_added)
-
-    def reset_choices(self, *args: Any) -> None:
-        super().reset_choices(*args)
-        if hasattr(self, "noise"):  # magicgui also calls this while the widget is being built
-            self.noise.reset_choices()
-
-    def on_closed(self) -> None:
-        super().on_closed()
-        self.preview.value = False
+        self.preview_follows(self.preset, self.recipe)
 
     def job(self) -> Job:
         request, with_removed = self._request(), self.add_removed.value
@@ -132,20 +91,16 @@ class CpnrWidget(Panel):
 
         return work, show
 
-    def _preview_job(self) -> Job:
+    def preview_job(self) -> Job:
         request, layer = self._request(), self.image.value
         index = visible_slice(self._viewer, layer)
 
         def work(progress: Progress) -> CpnrResult:
-            image, place = request.source.image(), index
-            needs_whole = request.noise.region is not None or request.noise.repeat is not None
-            if not (needs_whole or isinstance(image.data, np.ndarray)):
-                # Loading all of a lazy stack would take too long for a preview.
-                image, place = Image(image.data[index], metadata=image.metadata), ()
+            image, place = request.noise.needed_part(request.source.image(), index)
             return cpnr_slice(image.data, place, progress=progress, **request.options(image))
 
         def show(result: CpnrResult) -> None:
-            self._preview.show(request.source, index, result.image)
+            self.previewer.show(request.source, index, result.image)
             self._show_summary(request, result, "Preview of this slice.")
 
         return work, show
@@ -169,17 +124,3 @@ class CpnrWidget(Panel):
 
     def _on_recipe_edited(self) -> None:
         self.preset.value = CUSTOM
-
-    def _follow_region(self) -> None:
-        if (shapes := self.noise.region.value) is not None:
-            shapes.events.data.connect(self._preview.refresh)
-
-    def _on_layer_added(self, event: Any) -> None:
-        """A newly opened image becomes the input, unless it may be the repeat of this one."""
-        if not self.is_adding_layers and self.noise.source.value != "repeat":
-            self.reset_choices()
-            self._choose(event.value)
-
-    def _choose(self, layer: Any) -> None:
-        if layer is not None and input_layers([layer]):
-            self.image.value = layer

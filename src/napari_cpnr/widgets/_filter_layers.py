@@ -1,4 +1,4 @@
-"""The layers that a CPNR run adds."""
+"""The layers that a filter's run adds."""
 
 from napari.utils import Colormap
 
@@ -6,11 +6,12 @@ from napari_cpnr.core.image import Image
 from napari_cpnr.denoise import CpnrResult
 from napari_cpnr.report.figures import BLUE, ORANGE
 from napari_cpnr.report.outputs import denoised_image, polarity_image, removed_image
+from napari_cpnr.report.summary import Denoised
 from napari_cpnr.widgets._layers import LayerData, Source
 
 
-def result_layer(source: Source, image: Image, result: CpnrResult) -> LayerData:
-    return source.alike(denoised_image(image, result), "CPNR")
+def result_layer(source: Source, image: Image, result: Denoised, title: str = "CPNR") -> LayerData:
+    return source.alike(denoised_image(image, result), title)
 
 
 def polarity_layer(source: Source, image: Image, result: CpnrResult) -> LayerData:
@@ -31,7 +32,7 @@ def polarity_layer(source: Source, image: Image, result: CpnrResult) -> LayerDat
     )
 
 
-def removed_layer(source: Source, image: Image, result: CpnrResult) -> LayerData:
+def removed_layer(source: Source, image: Image, result: Denoised) -> LayerData:
     return source.alike(
         removed_image(image, result), "removed", colormap="gray", gamma=1, visible=False
     )

@@ -96,8 +96,14 @@ class FindingLayers:
             "settings": finding.settings,
             "warnings": finding.warnings,
         }
+        # napari cuts the middle out of a long name, so what tells one finding's maps apart leads.
+        name = (
+            f"{finding.label} {found.name}"
+            if finding.measure != "distortion"
+            else f"{found.name}, {finding.label}"
+        )
         options = {
-            "name": f"{finding.label} {found.name} (±{-found.axes[-1][0]:.3g} {found.axis_unit})",
+            "name": f"{name} (±{-found.axes[-1][0]:.3g} {found.axis_unit})",
             "scale": steps,
             "translate": starts,
             "affine": affine,

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from magicgui.widgets import ComboBox, Container, PushButton
+from magicgui.widgets import ComboBox, Container, LineEdit
 from qtpy.QtCore import QEvent, QObject
 from qtpy.QtWidgets import QLabel
 from superqt import QCollapsible
@@ -39,7 +39,13 @@ def layer_box(
     return box
 
 
-def button_row(*buttons: PushButton) -> Container[Any]:
+def text_box(name: str, label: str, placeholder: str, tooltip: str) -> LineEdit:
+    box = LineEdit(name=name, label=label, tooltip=tooltip)
+    box.native.setPlaceholderText(placeholder)
+    return box
+
+
+def button_row(*buttons: Any) -> Container[Any]:
     row: Container[Any] = Container(widgets=buttons, layout="horizontal", labels=False)
     row.margins = (0, 0, 0, 0)
     return row
@@ -62,6 +68,22 @@ def folded(title: str, form: Container[Any]) -> QCollapsible:
 def align_labels(form: Container[Any]) -> None:
     """magicgui measures labels before napari's style gives them a larger font."""
     form.native.installEventFilter(_LabelAligner(form.native))
+
+
+def on_hover(form: Container[Any], callback: Callable[[], None]) -> None:
+    """For choices that can change with no signal, such as functions registered in the console."""
+    form.native.installEventFilter(_Hover(form.native, callback))
+
+
+class _Hover(QObject):
+    def __init__(self, parent: QObject, callback: Callable[[], None]) -> None:
+        super().__init__(parent)
+        self._callback = callback
+
+    def eventFilter(self, _form: Any, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.Enter:
+            self._callback()
+        return False
 
 
 class _LabelAligner(QObject):

@@ -15,13 +15,12 @@ from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Image
 from napari_cpnr.report.export import FIGURES, TABLES
 from napari_cpnr.report.tables import headline, label_among, quantity_text
+from napari_cpnr.widgets._dialogs import ask_where_to_save
 from napari_cpnr.widgets._finding_views import Plot, Table
 from napari_cpnr.widgets._forms import align_labels, button_row, folded
 from napari_cpnr.widgets._layers import Source, input_layers
 from napari_cpnr.widgets._measure_forms import MoreLayers, OptionsForm, ResponseForm
-from napari_cpnr.widgets._panel import Panel
-
-_MOST_LINES = 4
+from napari_cpnr.widgets._panel import Panel, shortened
 
 
 class MeasurePanel(Panel):
@@ -111,7 +110,7 @@ class MeasurePanel(Panel):
         if not findings and list(errors) in ([], [MEASURES[self.kind.value].hint]):
             self.show_result(errors)
         elif not findings:
-            self.show_error(InputError("\n".join(_shortened(errors))))
+            self.show_error(InputError("\n".join(shortened(errors, "Results"))))
         elif len(findings) == 1:
             (found,) = findings
             self.show_result(
@@ -125,17 +124,12 @@ class MeasurePanel(Panel):
                 for first in each.quantities[:1]
             ]
             warnings = [f"{name}: {text}" for name, each in named for text in each.warnings]
-            self.show_result(_shortened(lines), _shortened([*notes, *errors, *warnings]))
+            self.show_result(
+                shortened(lines, "Results"), shortened([*notes, *errors, *warnings], "Results")
+            )
 
     def ask_where_to_export(self) -> Path | None:
-        suffixes = TABLES + FIGURES
-        kinds = [f"{suffix[1:].upper()} (*{suffix})" for suffix in suffixes]
-        name, kind = QFileDialog.getSaveFileName(
-            self.native, "Export", "results.csv", ";;".join(kinds)
-        )
-        if name and Path(name).suffix.lower() not in suffixes:
-            name += suffixes[kinds.index(kind)]
-        return Path(name) if name else None
+        return ask_where_to_save(self.native, "results", TABLES + FIGURES)
 
     def ask_for_roi_file(self, *, to_save: bool) -> Path | None:
         if to_save:
@@ -148,9 +142,3 @@ class MeasurePanel(Panel):
 
 def lacks_spacing(image: Image) -> bool:
     return None in (image.spacing_mm or (None,))[-3:]
-
-
-def _shortened(lines: Sequence[str]) -> list[str]:
-    if len(lines) <= _MOST_LINES:
-        return list(lines)
-    return [*lines[: _MOST_LINES - 1], f"And {len(lines) - _MOST_LINES + 1} more: see Results."]

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from magicgui.widgets import ComboBox, Container, LineEdit, PushButton
+import numpy as np
+from magicgui.widgets import ComboBox, Container, LineEdit
 from napari.layers import Image as ImageLayer
-from napari.layers import Shapes
 from napari.viewer import Viewer
 
 from napari_cpnr.core.errors import InputError
@@ -16,8 +16,8 @@ from napari_cpnr.denoise._noise_estimate import chosen_noise
 from napari_cpnr.denoise._noise_fit import KINDS
 from napari_cpnr.denoise._noise_model import NoiseModel
 from napari_cpnr.widgets._forms import layer_box
-from napari_cpnr.widgets._layers import Source, input_layers, placement
-from napari_cpnr.widgets._places import drawn_region
+from napari_cpnr.widgets._layers import Source, input_layers
+from napari_cpnr.widgets._region_picker import RegionPicker
 
 _SOURCES = [
     ("the image itself", "image"),
@@ -38,10 +38,15 @@ class NoiseChoice:
         padding = image.metadata.get("padding_value")
         return chosen_noise(image.data, self.sigma, self.region, self.repeat, self.kind, padding)
 
+    def needed_part(self, image: Image, index: tuple[int, ...]) -> tuple[Image, tuple[int, ...]]:
+        """For a preview, with the slice's place in it. All of a lazy stack would take too long."""
+        if self.region is not None or self.repeat is not None or isinstance(image.data, np.ndarray):
+            return image, index
+        return Image(image.data[index], metadata=image.metadata), ()
+
 
 class NoiseForm(Container[Any]):
     def __init__(self, viewer: Viewer, image: Callable[[], ImageLayer | None]) -> None:
-        self._viewer, self._image = viewer, image
         self.source = ComboBox(
             choices=_SOURCES,
             name="noise_source",
@@ -55,13 +60,8 @@ class NoiseForm(Container[Any]):
             tooltip="How σ depends on intensity. constant: CT numbers. linear: σ² = a·I + b, "
             "for detector counts. curve: processed images. auto: chosen from the data.",
         )
-        self.region = layer_box(
-            lambda: [layer for layer in viewer.layers if isinstance(layer, Shapes)],
-            "noise_region",
-            "Region",
-            "A Shapes layer. Its selected shape is used, or else its newest.",
-        )
-        self.draw = PushButton(text="Draw a region", tooltip="Then drag a box on a flat area.")
+        self.picker = RegionPicker(viewer, image, "Noise region")
+        self.region, self.draw = self.picker.box, self.picker.button
         self.repeat = layer_box(
             lambda: input_layers(viewer.layers),
             "noise_repeat",
@@ -72,10 +72,9 @@ class NoiseForm(Container[Any]):
             name="noise_sigma", label="σ", tooltip="The standard deviation, in the image's units."
         )
         super().__init__(
-            widgets=[self.source, self.kind, self.region, self.draw, self.repeat, self.sigma]
+            widgets=[self.source, self.kind, *self.picker.widgets, self.repeat, self.sigma]
         )
         self.source.changed.connect(self._show_what_applies)
-        self.draw.changed.connect(self._arm_rectangle)
         self._show_what_applies()
 
     def choice(self, layer: ImageLayer) -> NoiseChoice:
@@ -84,7 +83,7 @@ class NoiseForm(Container[Any]):
             case "given":
                 return NoiseChoice(sigma=typed_number(self.sigma.value, "σ"))
             case "region":
-                return NoiseChoice(region=drawn_region(self.region.value, layer), kind=kind)
+                return NoiseChoice(region=self.picker.mask(layer), kind=kind)
             case "repeat":
                 if self.repeat.value in (None, layer):
                     raise InputError("Choose another layer, a second exposure, as the repeat.")
@@ -94,22 +93,6 @@ class NoiseForm(Container[Any]):
     def _show_what_applies(self) -> None:
         source = self.source.value
         self.kind.visible = source != "given"
-        self.region.visible = self.draw.visible = source == "region"
+        self.picker.show(source == "region")
         self.repeat.visible = source == "repeat"
         self.sigma.visible = source == "given"
-
-    def _arm_rectangle(self) -> None:
-        if (image := self._image()) is None:
-            return
-        if (shapes := self.region.value) is None or shapes.ndim != image.ndim:
-            shapes = self._viewer.add_shapes(
-                name="Noise region",
-                ndim=image.ndim,
-                **placement(image),
-                edge_color="#e69f00",
-                face_color="transparent",
-            )
-            self.region.reset_choices()
-            self.region.value = shapes
-        self._viewer.layers.selection.active = shapes
-        shapes.mode = "add_rectangle"

@@ -24,6 +24,7 @@ from napari_cpnr.widgets._layers import LayerData, add_layer, input_layers
 from napari_cpnr.widgets._worker import Worker
 
 _COLOURS = {"warning": "#c77c00", "error": "#e5534b"}  # legible in the dark and the light theme
+_MOST_LINES = 4
 
 Job = tuple[Callable[[Progress], Any], Callable[[Any], None]]
 """Work for another thread, which must not touch a widget or layer, and what shows its result."""
@@ -31,6 +32,8 @@ Job = tuple[Callable[[Progress], Any], Callable[[Any], None]]
 
 class Panel(Container[Any]):
     """A subclass adds its inputs with `lay_out`, and says in `job` what Run does."""
+
+    is_any_adding_layers = False
 
     def __init__(self, viewer: Viewer, run_text: str = "Run") -> None:
         super().__init__(labels=False)
@@ -101,11 +104,11 @@ class Panel(Container[Any]):
             self.show_result(["Cancelled."])
 
     def add_layers(self, layers: Iterable[LayerData]) -> list[Any]:
-        self.is_adding_layers = True
+        self.is_adding_layers = Panel.is_any_adding_layers = True
         try:
             return [add_layer(self._viewer, layer) for layer in layers]
         finally:
-            self.is_adding_layers = False
+            self.is_adding_layers = Panel.is_any_adding_layers = False
 
     def show_result(self, lines: Sequence[str], warnings: Sequence[str] = ()) -> None:
         _show(self.status, "\n".join(lines))
@@ -142,6 +145,12 @@ class Panel(Container[Any]):
     def _show_idle(self) -> None:
         self.run_button.enabled, self.cancel_button.enabled = True, False
         self.progress_bar.hide()
+
+
+def shortened(lines: Sequence[str], where: str) -> list[str]:
+    if len(lines) <= _MOST_LINES:
+        return list(lines)
+    return [*lines[: _MOST_LINES - 1], f"And {len(lines) - _MOST_LINES + 1} more: see {where}."]
 
 
 def _message_label() -> Label:

@@ -14,6 +14,8 @@ from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
 from napari_cpnr.core.roi import SHAPES, Roi
 
+Slices = tuple[tuple[int, int], ...]
+
 
 def visible_slice(viewer: Viewer, layer: ImageLayer) -> tuple[int, ...]:
     """The index, along all but the last two axes, of the slice on screen."""
@@ -22,7 +24,7 @@ def visible_slice(viewer: Viewer, layer: ImageLayer) -> tuple[int, ...]:
         return ()
     if set(dims.displayed) != {dims.ndim - 2, dims.ndim - 1}:
         raise InputError(
-            "CPNR works on the slices as they are stored. To preview it, go back to the 2-D "
+            "Filters work on the slices as they are stored. To preview one, go back to the 2-D "
             "view of the last two axes."
         )
     place = _to_pixels(dims.point, dims.units, layer)[:-2]
@@ -32,7 +34,15 @@ def visible_slice(viewer: Viewer, layer: ImageLayer) -> tuple[int, ...]:
     return index
 
 
-def drawn_region(shapes: Shapes | None, layer: ImageLayer) -> Array:
+def pixel_at(
+    viewer: Viewer, position: Sequence[float], layer: ImageLayer
+) -> tuple[int, ...] | None:
+    """The pixel under a point of the viewer's world, if there is one."""
+    index = np.rint(_to_pixels(position, viewer.dims.units, layer)).astype(int)
+    return tuple(index.tolist()) if np.all((index >= 0) & (index < layer.level_shapes[0])) else None
+
+
+def drawn_region(shapes: Shapes | None, layer: ImageLayer, slices: Slices = ()) -> Array:
     """The mask of the selected shape, or else the newest. A 2-D shape covers every slice."""
     areas = [
         i
@@ -43,6 +53,7 @@ def drawn_region(shapes: Shapes | None, layer: ImageLayer) -> Array:
         raise InputError("Draw a rectangle, ellipse or polygon on a flat area first.")
     chosen = max(set(areas) & set(shapes.selected_data) or areas)
     roi = drawn_roi(shapes, chosen, layer)
+    roi = replace(roi, slices=slices or roi.slices)
     if roi.axes != (-2, -1):
         raise InputError("The region crosses slices. Draw it in the view of the last two axes.")
     mask = np.zeros(layer.level_shapes[0], bool)

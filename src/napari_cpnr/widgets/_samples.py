@@ -18,6 +18,10 @@ def cbct() -> list[LayerData]:
     return [layer_data(phantoms.cbct())]
 
 
+def bands() -> list[LayerData]:
+    return list(map(layer_data, phantoms.attenuation_and_phase()))
+
+
 def detector() -> list[LayerData]:
     """An ideal counter's edge and flat images. At 2.5 µGy of RQA5 its DQE(0) is 0.7."""
     counts = 0.7 * 2.5 * BEAMS["RQA5"] * 0.2**2

@@ -8,6 +8,7 @@ from typing import Any
 
 from qtpy.QtCore import QCoreApplication, QObject, QTimer, Signal
 
+from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.parallel import Progress
 
 _POLL_MS = 20
@@ -90,5 +91,8 @@ class Worker(QObject):
         self.cancel()
         if (error := run.future.exception()) is not None:
             self.failed.emit(error)
-        else:
+            return
+        try:
             run.on_done(run.future.result())
+        except InputError as refusal:  # the viewer may have changed meanwhile
+            self.failed.emit(refusal)

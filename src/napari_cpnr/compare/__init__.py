@@ -1,0 +1,20 @@
+"""Filters side by side at matched noise, and what each costs."""
+
+from napari_cpnr.compare._distortion import Distortion, distortion
+from napari_cpnr.compare._matched import matched
+from napari_cpnr.compare._method import Method
+from napari_cpnr.compare._results import Comparison, Outcome, Score, Scorecard, Scores
+from napari_cpnr.compare._scorecard import scorecard
+
+__all__ = [
+    "Comparison",
+    "Distortion",
+    "Method",
+    "Outcome",
+    "Score",
+    "Scorecard",
+    "Scores",
+    "distortion",
+    "matched",
+    "scorecard",
+]

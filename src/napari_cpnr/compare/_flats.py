@@ -1,0 +1,163 @@
+"""Choose the flat tiles in which a comparison measures the noise."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from napari_cpnr.core.errors import InputError
+from napari_cpnr.core.image import Array
+from napari_cpnr.denoise._flat_areas import ABOVE_AIR_HU, FlatAreas
+from napari_cpnr.denoise._noise_region import box_and_mask
+from napari_cpnr.denoise._noise_spectrum import LOWEST_RING, rings
+from napari_cpnr.denoise._tiles import Tiles, detrended, measured, power_spectra
+
+SMALLEST = 16
+MOST_PIXELS = 2**18  # enough for the share removed to 0.3 points
+
+_CANDIDATE_PIXELS = 2**21
+_LARGEST = 80
+_TREND_TERMS = 6
+_SPOT = 7.5  # medians of a size, which is 5 σ
+# A tile's size, and how many of them make a sample.
+_LADDER = ((64, 6), (32, 16))
+_PURE = 1.05  # the variance of flat tiles over that of their noise
+
+
+@dataclass(frozen=True)
+class Flats:
+    """Tiles in random order. Where they hold anatomy too, `noise_variance` is that of each."""
+
+    tiles: Tiles
+    noise_variance: Array | None = None
+    warnings: tuple[str, ...] = ()
+
+
+def variances(values: Array, *, restored: bool = True) -> Array:
+    """About each tile's quadratic trend. The trend takes some noise, which can be `restored`."""
+    power = power_spectra(detrended(values))
+    lowest = power[:, rings(values.shape[-1]) == LOWEST_RING].mean(axis=1)
+    return (power.sum(axis=(1, 2)) + restored * _TREND_TERMS * lowest) / power[0].size
+
+
+def in_region(data: Array, region: Any, areas: FlatAreas | None, padding: float | None) -> Flats:
+    """The largest tiles that cover most of what the user drew."""
+    box, inside = box_and_mask(region, data.shape)
+    origin, side = np.array([span.start for span in box]), min(inside.shape[-2:])
+    size, best = side // math.ceil(side / _LARGEST), None
+    while size >= SMALLEST:
+        tiles, share = _within(inside, size)
+        tiles = Tiles(size, tiles.corners + origin[:, None])
+        tiles = tiles.only(measured(tiles.read(data), padding)) if len(tiles) else tiles
+        if len(tiles) and (best is None or tiles.pixels > best.pixels):
+            best = tiles
+        # Detrending takes more from smaller tiles than can be restored exactly.
+        if len(tiles) and share >= (0.7 if size > 2 * SMALLEST else 0.45):
+            break
+        size = max(int(0.75 * size), SMALLEST if size > SMALLEST else 0)
+    if best is None:
+        raise InputError(
+            f"The noise region is too small: a comparison needs {SMALLEST} × {SMALLEST} pixels "
+            "of noise, clear of NaN and padding, and 100 × 100 is better."
+        )
+    tiles, doubts = best.some(MOST_PIXELS), []
+    if areas is not None:
+        values = tiles.read(data)
+        excess = variances(values).sum() / _noise_variances(values, data, areas).sum()
+        if excess > 1.15 + 3 * _scatter(tiles.pixels, areas):
+            doubts.append(
+                f"About {1 - 1 / excess:.0%} of the noise region's variance looks like structure. "
+                "It counts as noise, so the filters may be tuned too strongly. Draw a flatter one."
+            )
+    return Flats(tiles, None, tuple(doubts))
+
+
+def _within(inside: Array, size: int) -> tuple[Tiles, float]:
+    """Tiles in a mask, and the share of it that they cover."""
+    if inside.all():
+        return Tiles.side_by_side(inside.shape, size).some(_CANDIDATE_PIXELS), 1.0
+    occupied = np.argwhere(inside.any(axis=(-2, -1)))
+    corners, held = [], 0
+    for index in map(tuple, occupied[:: inside.size // _CANDIDATE_PIXELS + 1]):
+        mask = inside[index]
+        held += mask.sum()
+        for top in range(len(mask) % size // 2, len(mask) - size + 1, size):
+            ends = np.flatnonzero(np.diff(mask[top : top + size].all(axis=0), prepend=0, append=0))
+            for start, stop in ends.reshape(-1, 2):
+                lefts = range(start + (stop - start) % size // 2, stop - size + 1, size)
+                corners += [(*index, top, left) for left in lefts]
+    tiles = Tiles(size, np.array(corners, int).reshape(-1, inside.ndim).T)
+    return tiles, tiles.pixels / held
+
+
+def found(data: Array, areas: FlatAreas, padding: float | None) -> Flats:
+    """Large tiles if enough of them hold only noise, and else the noise estimate's small ones."""
+    best = None
+    for size, fewest in _LADDER:
+        if size > min(data.shape[-2:]) or size < areas.tiles.size:
+            continue
+        tiles = Tiles.side_by_side(data.shape, size).some(_CANDIDATE_PIXELS)
+        values = tiles.read(data)
+        usable = measured(values, padding)
+        if usable.sum() < fewest:
+            continue
+        tiles, values = tiles.only(usable), values[usable]
+        total, noise = variances(values), _noise_variances(values, data, areas)
+        intensity, order = values.mean(axis=(1, 2)), np.argsort(areas.intensity)
+        usual = _usual(intensity, areas.intensity[order], areas.variance[order])
+        is_flat = total < noise * (_PURE + 3 * _scatter(size**2, areas))
+        is_flat &= (noise > 0.4 * usual) & (noise < 1.8 * usual)
+        is_flat &= ~_has_spots(values)
+        if areas.is_ct and areas.intensity.min() > ABOVE_AIR_HU:
+            is_flat &= intensity > ABOVE_AIR_HU
+        if is_flat.sum() >= fewest and np.mean(total[is_flat] / noise[is_flat]) < _PURE:
+            tiles = tiles.only(is_flat).some(MOST_PIXELS)
+            if best is None or tiles.pixels > 1.5 * best.pixels:
+                best = tiles
+            if best.pixels >= MOST_PIXELS // 4:
+                break
+    return _small(data, areas) if best is None else Flats(best)
+
+
+def _small(data: Array, areas: FlatAreas) -> Flats:
+    size = areas.tiles.size
+    if size < SMALLEST:
+        raise InputError(f"A comparison needs an image of {SMALLEST} × {SMALLEST} pixels or more.")
+    apart = np.flatnonzero((areas.tiles.corners[-2:] % size == 0).all(axis=0))
+    chosen = apart if len(apart) >= 16 else np.arange(len(areas.tiles))
+    chosen = np.random.default_rng(0).permutation(chosen)[: MOST_PIXELS // 4 // size**2]
+    tiles = areas.tiles.only(chosen)
+    noise = areas.variance[chosen]
+    if np.mean(variances(tiles.read(data)) / noise) < _PURE:
+        return Flats(tiles)
+    return Flats(tiles, noise)
+
+
+def _has_spots(values: Array) -> Array:
+    """A bead or a wire adds little to a tile's variance, but much to its kurtosis."""
+    smooth = np.abs(ndimage.gaussian_filter(detrended(values), 1.2, axes=(1, 2), mode="constant"))
+    return smooth.max(axis=(1, 2)) > _SPOT * np.median(smooth, axis=(1, 2))
+
+
+def _usual(intensity: Array, levels: Array, known: Array) -> Array:
+    """The median variance of the flat areas that are nearest in intensity."""
+    nearest = np.searchsorted(levels, intensity)[:, None] + np.arange(-8, 8)
+    return np.median(known[nearest.clip(0, len(known) - 1)], axis=1)
+
+
+def _noise_variances(values: Array, data: Array, areas: FlatAreas) -> Array:
+    """From fine detail, which anatomy hardly has, scaled as in the image's own flat areas."""
+    scale = np.mean(areas.variance / _roughness(areas.tiles.read(data)))
+    return scale * _roughness(values)
+
+
+def _roughness(values: Array) -> Array:
+    return np.add(*(np.mean(np.diff(values, 2, axis) ** 2, axis=(1, 2)) for axis in (1, 2)))
+
+
+def _scatter(pixels: int, areas: FlatAreas) -> float:
+    """The relative standard error of a variance."""
+    grain = -math.pi / 2 / math.log(min(max(areas.spectrum.correlation, 0.2), 0.98))
+    return math.sqrt(2 * grain / pixels)

@@ -1,0 +1,76 @@
+"""Find the strength at which a filter removes a given share of the variance."""
+
+import itertools
+import math
+from collections.abc import Callable
+
+import scipy  # its slow modules load on first use
+
+_CLOSE = 0.0015
+_FIRST_FACTOR, _LARGEST_FACTOR = 1.4, 10.0
+_WEAKEST = 1e-12
+_STALLED, _WORSE = 0.002, 0.01
+
+
+class Tuner:
+    """Remembers every reading, so that a second target costs little."""
+
+    def __init__(self, removed: Callable[[float], float], most_strength: float) -> None:
+        self._removed, self._most = removed, most_strength
+        self.readings: dict[float, float] = {}
+
+    def strength_for(self, target: float) -> float:
+        """The strength that comes closest, which may not be close."""
+        if not self.readings:
+            self._read(1.0)
+        if not self._is_near(target) and not self._bracket(target):
+            # A user's parameter may weaken the filter as it grows, so try the other way too.
+            is_short = self.readings[self._closest(target)] < target
+            if not self._widen(target, is_short):
+                self._widen(target, not is_short)
+        if not self._is_near(target) and (ends := self._bracket(target)):
+            exact = {math.log(end): end for end in ends}
+
+            def miss(logarithm: float) -> float:
+                gap = self._read(exact.get(logarithm, math.exp(logarithm))) - target
+                return 0.0 if abs(gap) < _CLOSE else gap
+
+            scipy.optimize.brentq(miss, *exact, xtol=1e-3, maxiter=14, disp=False)
+        return self._closest(target)
+
+    def _read(self, strength: float) -> float:
+        if strength not in self.readings:
+            self.readings[strength] = self._removed(strength)
+        return self.readings[strength]
+
+    def _closest(self, target: float) -> float:
+        return min(
+            self.readings, key=lambda each: (round(abs(self.readings[each] - target), 4), each)
+        )
+
+    def _is_near(self, target: float) -> bool:
+        return abs(self.readings[self._closest(target)] - target) < _CLOSE
+
+    def _bracket(self, target: float) -> tuple[float, float] | None:
+        for low, high in itertools.pairwise(sorted(self.readings)):
+            if (self.readings[low] - target) * (self.readings[high] - target) < 0:
+                return low, high
+        return None
+
+    def _widen(self, target: float, upwards: bool) -> bool:
+        """Step outwards until the target is passed, or plainly will not be."""
+        strength, factor, stalls = (max if upwards else min)(self.readings), _FIRST_FACTOR, 0
+        first_miss = abs(self.readings[strength] - target)
+        while strength > _WEAKEST and not (upwards and strength >= self._most):
+            last = self.readings[strength]
+            strength = min(strength * factor, self._most) if upwards else strength / factor
+            now = self._read(strength)
+            if self._is_near(target) or self._bracket(target):
+                return True
+            gained = abs(last - target) - abs(now - target)
+            # Going up can be slow, so it ends where the filter acts and does no better.
+            stalls = stalls + 1 if upwards and gained < _STALLED and 0.05 < now < target else 0
+            if stalls >= 2 or abs(now - target) > first_miss + _WORSE:
+                break
+            factor = min(factor**1.5 if gained > _STALLED else factor**2, _LARGEST_FACTOR)
+        return False

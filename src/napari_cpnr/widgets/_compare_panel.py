@@ -1,0 +1,156 @@
+"""What the Compare widget looks like. What it does is in its subclass."""
+
+from typing import Any
+
+from magicgui.widgets import CheckBox, ComboBox, Container, FloatSpinBox, PushButton
+from napari.viewer import Viewer
+from qtpy.QtWidgets import QVBoxLayout, QWidget
+
+from napari_cpnr.analysis.scorecard import title_of
+from napari_cpnr.compare._method import USUAL_METHODS
+from napari_cpnr.denoise import filter_names
+from napari_cpnr.widgets import _side_by_side as modes
+from napari_cpnr.widgets._checklist import Checklist
+from napari_cpnr.widgets._filter_panel import NoisePanel
+from napari_cpnr.widgets._finding_views import Plot
+from napari_cpnr.widgets._forms import button_row, folded, on_hover, text_box
+from napari_cpnr.widgets._layers import input_layers
+from napari_cpnr.widgets._method_forms import FUNCTION_FORM, FUNCTION_HINT
+from napari_cpnr.widgets._region_picker import RegionPicker
+from napari_cpnr.widgets._scorecard_table import ScorecardTable
+
+_VIEWS = [
+    ("images side by side", modes.IMAGES),
+    ("what each removed", modes.DIFFERENCES),
+    ("flicker between two", modes.FLICKER),
+    ("plots", modes.PLOTS),
+    ("the layers as they were", modes.USUAL),
+]
+
+
+class ComparePanel(NoisePanel):
+    def __init__(self, viewer: Viewer) -> None:
+        super().__init__(viewer, "The layer that all the filters are run on.", "Compare")
+        self.stage = modes.SideBySide(viewer, self)
+        self.reduction = FloatSpinBox(
+            min=1,
+            max=99,
+            value=50,
+            step=5,
+            name="reduction",
+            tooltip="The share of the noise variance that each is tuned to remove.",
+        )
+        self.reduction.native.setSuffix("%")
+        self.reduction.native.setDecimals(0)
+        self.match_cpnr = CheckBox(
+            text="Match CPNR", tooltip="Remove what CPNR does at strength 1."
+        )
+        share = button_row(self.reduction, self.match_cpnr)
+        share.label = "Remove"
+        self.methods = Checklist(
+            self._entries, "Filters, then layers that were processed elsewhere.", columns=2
+        )
+        self.methods.tick(USUAL_METHODS)
+
+        self.function = text_box("function", "Own filter", FUNCTION_FORM, FUNCTION_HINT)
+        self.parameters = text_box(
+            "options",
+            "Parameters",
+            "cpnr.preset=blend2; …",
+            "Fixed ones, as filter.name=value. The rest are automatic.",
+        )
+        self.reference = self.image_box(
+            "reference", "Reference", "The truth, for PSNR and SSIM.", nullable=True
+        )
+        self.inserts = RegionPicker(viewer, lambda: self.image.value, "Inserts", are_inserts=True)
+        self._more: Container[Any] = Container(
+            widgets=[
+                self.function,
+                self.parameters,
+                self.reference,
+                *self.inserts.widgets,
+                self.seed,
+            ]
+        )
+        self.inserts.show(True)
+
+        self.view = ComboBox(
+            choices=_VIEWS, label="Show", tooltip="All share one camera, slice and window."
+        )
+        self.first, self.second = (
+            ComboBox(choices=lambda _: list(self.stage.images)) for _ in range(2)
+        )
+        self._pair = button_row(self.first, self.second)
+        self._pair.label = "Between"
+        self._viewing: Container[Any] = Container(widgets=[self.view, self._pair])
+        self._viewing.margins = (0, 0, 0, 0)
+        self.table, self.plot = ScorecardTable(), Plot(viewer)
+        self.intervals = CheckBox(
+            text="95% intervals", tooltip="Green is the best, or within its interval."
+        )
+        self.save_button = PushButton(
+            text="Save report…", tooltip="One HTML page; or CSV, JSON or a figure."
+        )
+        self._actions = button_row(self.intervals, self.save_button)
+        self.scores = QWidget()
+        layout = QVBoxLayout(self.scores)
+        layout.setContentsMargins(0, 0, 0, 0)
+        for part in (self._actions.native, self.table, self.plot):
+            layout.addWidget(part)
+
+        below = (
+            folded("Noise", self.noise),
+            folded("More", self._more),
+            self._viewing.native,
+            self.scores,
+        )
+        self.lay_out(Container(widgets=[self.image, share]), *below)
+        self.native.layout().insertWidget(1, self.methods)
+        self.native.setMinimumWidth(410)
+        self._viewing.native.hide()
+        self.scores.hide()
+        self._pair.visible = False
+        self.match_cpnr.changed.connect(lambda is_on: setattr(self.reduction, "enabled", not is_on))
+        self.image.changed.connect(self.methods.refresh)
+        on_hover(self, self.methods.refresh)
+
+    def reset_choices(self, *args: Any) -> None:
+        super().reset_choices(*args)
+        if hasattr(self, "scores"):  # magicgui also calls this while the widget is being built
+            self._more.reset_choices()
+            self.methods.refresh()
+
+    def show_viewing(self) -> None:
+        with (
+            self.first.changed.blocked(),
+            self.second.changed.blocked(),
+            self.view.changed.blocked(),
+        ):
+            self._viewing.reset_choices()
+            self.first.value, self.second.value = (
+                list(self.stage.images)[-2:]
+                if len(self.stage.images) < 3
+                else list(self.stage.images)[1:3]
+            )
+            self.view.value = modes.IMAGES
+        self._viewing.native.show()
+        self.show_view()
+
+    def show_view(self) -> None:
+        self._pair.visible = self.view.value == modes.FLICKER
+        self.stage.show(self.view.value, (self.first.value, self.second.value))
+
+    def _entries(self) -> list[tuple[str, Any]]:
+        image, ours = self.image.value, list(self.stage.images.values())[1:]
+        layers = [
+            each
+            for each in input_layers(self._viewer.layers)
+            if each is not image
+            and each not in ours
+            and image is not None
+            and each.data.shape == image.data.shape
+        ]
+        return [
+            *((title_of(name), name) for name in filter_names()),
+            *((f"▤ {each.name}", each) for each in layers),
+        ]
