@@ -14,6 +14,12 @@ contributions:
     - id: napari-cpnr.compare
       title: Compare filters at matched noise
       python_name: napari_cpnr.widgets._compare_widget:CompareWidget
+    - id: napari-cpnr.reconstruct
+      title: Reconstruct a CT scan
+      python_name: napari_cpnr.widgets._reconstruct_widget:ReconstructWidget
+    - id: napari-cpnr.catphan
+      title: Measure a Catphan
+      python_name: napari_cpnr.widgets._catphan_widget:CatphanWidget
     - id: napari-cpnr.distortion
       title: Nonlinear response
       python_name: napari_cpnr.widgets._distortion_widget:DistortionWidget
@@ -65,6 +71,12 @@ contributions:
     - id: napari-cpnr.sample_bands
       title: Attenuation and phase CT
       python_name: napari_cpnr.widgets._samples:bands
+    - id: napari-cpnr.sample_projections
+      title: CBCT projections of a Catphan
+      python_name: napari_cpnr.widgets._samples:projections
+    - id: napari-cpnr.sample_catphan
+      title: Catphan volume
+      python_name: napari_cpnr.widgets._samples:catphan
     - id: napari-cpnr.sample_detector
       title: Edge and flat image, for DQE
       python_name: napari_cpnr.widgets._samples:detector
@@ -99,6 +111,10 @@ contributions:
       display_name: Measure
     - command: napari-cpnr.compare
       display_name: Compare
+    - command: napari-cpnr.reconstruct
+      display_name: Reconstruct
+    - command: napari-cpnr.catphan
+      display_name: Catphan
     - command: napari-cpnr.distortion
       display_name: Nonlinear response
     - command: napari-cpnr.bilateral
@@ -142,6 +158,9 @@ contributions:
       - command: napari-cpnr.measure
       - command: napari-cpnr.compare
       - command: napari-cpnr.distortion
+      - command: napari-cpnr.catphan
+    napari/layers/transform:
+      - command: napari-cpnr.reconstruct
     napari/file/io_utilities:
       - command: napari-cpnr.open_raw
 
@@ -201,6 +220,12 @@ contributions:
     - command: napari-cpnr.sample_bands
       key: bands
       display_name: Attenuation and phase CT
+    - command: napari-cpnr.sample_projections
+      key: projections
+      display_name: CBCT projections of a Catphan
+    - command: napari-cpnr.sample_catphan
+      key: catphan_volume
+      display_name: Catphan volume
     - command: napari-cpnr.sample_detector
       key: detector
       display_name: Edge and flat image, for DQE

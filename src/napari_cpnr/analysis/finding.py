@@ -74,11 +74,12 @@ class Finding:
     warnings: tuple[str, ...]
     result: Any
     value_unit: str = ""
+    part: str = ""  # of a measurement that has several, in place of the ROI's name
     doubts_if_linear: tuple[str, ...] = ()  # they matter only to what is computed from this
 
     @property
     def roi_name(self) -> str:
-        return self.roi.name if self.roi else ""
+        return self.part or (self.roi.name if self.roi else "")
 
     @property
     def slices(self) -> str:
@@ -95,7 +96,7 @@ class Finding:
 
     @property
     def label(self) -> str:
-        return f"{self.image}, {self.roi.name}" if self.roi else self.image
+        return f"{self.image}, {self.roi_name}" if self.roi or self.part else self.image
 
 
 def per(length_unit: str) -> str:

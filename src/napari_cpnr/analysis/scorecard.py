@@ -145,12 +145,12 @@ def rows_of(card: Scorecard) -> list[Row]:
     inserts = [
         Row(
             f"f50_insert_{n}",
-            f"f50, no. {n}",
+            f"f50, {name}",
             FREQUENCY,
             HIGHER,
             "Of one of this image's own inserts.",
         )
-        for n in range(1, card.settings["inserts"] + 1)
+        for n, name in enumerate(card.settings["inserts"], start=1)
     ]
     rows = [*_ROWS[:9], *inserts, *_ROWS[9:]]
     return [row for row in rows if any(row.key in scores.figures for scores in card.values())]
@@ -176,6 +176,10 @@ def best_in(card: Scorecard, row: Row) -> set[str]:
         return set()
     _, worst_of_best, _ = max(merits.values())
     return {name for name, (_, _, at_best) in merits.items() if not at_best < worst_of_best}
+
+
+def insert_name(card: Scorecard, key: str) -> str:
+    return card.settings["inserts"][int(key.rpartition("_")[2]) - 1]
 
 
 def title_of(name: str) -> str:
@@ -212,8 +216,10 @@ def findings_of(card: Scorecard, value_unit: str | None) -> list[Finding]:
 def _series(card: Scorecard, name: str, value_unit: str) -> Iterator[Series]:
     nyquist = 0.5 / max(card.settings["pixel_mm"])
     for key, curve in card[name].curves.items():
-        number = key.rpartition("_")[2]
-        view, y_name = _VIEWS.get(key, (f"Insert {number}", f"TTF of insert {number}"))
+        if key in _VIEWS:
+            view, y_name = _VIEWS[key]
+        else:
+            view = y_name = f"TTF of {insert_name(card, key)}"
         yield Series(
             view,
             "Frequency",

@@ -29,7 +29,7 @@ from napari_cpnr.cli._input import (
     SpacingMm,
     typed_region,
 )
-from napari_cpnr.cli._measuring import ROI_HELP, AsJson, Bench, Outputs, Overwrite
+from napari_cpnr.cli._measuring import ROI_HELP, AsJson, Bench, Outputs, Overwrite, Pages, Report
 from napari_cpnr.compare._distortion import NOISES, USUAL_CNR_TEXT
 from napari_cpnr.compare._method import USUAL_METHODS, typed_methods
 from napari_cpnr.compare._scorecard import checked_inserts, checked_reference
@@ -49,9 +49,7 @@ SOME_FAILED = 3
 
 def compare(
     source: Annotated[Path, typer.Argument(metavar="IN", help="A file, or a folder of slices.")],
-    report: Annotated[
-        Path | None, typer.Argument(metavar="[REPORT]", help="An .html page.")
-    ] = None,
+    report: Report = None,
     method: Annotated[
         list[str] | None,
         option(
@@ -95,15 +93,7 @@ def compare(
     raw_dtype: RawDtype = None,
     raw_offset: RawOffset = 0,
     spacing_mm: SpacingMm = None,
-    out: Annotated[
-        list[Path] | None,
-        option(
-            "Output",
-            "Save as .html, .csv, .json, .png, .svg or .pdf. May be repeated.",
-            "--out",
-            "-o",
-        ),
-    ] = None,
+    out: Pages = None,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
     threads: Threads = None,

@@ -12,7 +12,9 @@ from rich.progress import Progress as Bars
 from napari_cpnr.core.parallel import Progress, no_progress
 
 _LOG_EVERY_S = 2.0
-_SPELLED = str.maketrans({"σ": "sigma", "⁻": "^-", "¹": "1", "′": "'", "−": "-", "Σ": "Sum "})
+_SPELLED = str.maketrans(
+    {"σ": "sigma", "⁻": "^-", "¹": "1", "′": "'", "−": "-", "Σ": "Sum ", "₀": "0"}
+)
 
 
 def say(line: str, stream: TextIO | None = None) -> None:

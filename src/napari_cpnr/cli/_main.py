@@ -7,10 +7,12 @@ from typing import Annotated
 
 import typer
 
+from napari_cpnr.cli._catphan import catphan
 from napari_cpnr.cli._compare import compare, distortion
 from napari_cpnr.cli._console import say
 from napari_cpnr.cli._denoise import denoise
 from napari_cpnr.cli._measure import detectability, dqe, mtf, nps, statistics, ttf
+from napari_cpnr.cli._reconstruct import reconstruct
 from napari_cpnr.cli._view import view
 from napari_cpnr.core.errors import OUT_OF_MEMORY, InputError
 from napari_cpnr.core.version import NAME_AND_VERSION
@@ -22,7 +24,20 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (view, denoise, compare, distortion, mtf, ttf, nps, dqe, detectability, statistics):
+for command in (
+    view,
+    denoise,
+    compare,
+    distortion,
+    reconstruct,
+    catphan,
+    mtf,
+    ttf,
+    nps,
+    dqe,
+    detectability,
+    statistics,
+):
     app.command()(command)
 
 

@@ -47,6 +47,16 @@ Outputs = Annotated[
         rich_help_panel="Output",
     ),
 ]
+Report = Annotated[Path | None, typer.Argument(metavar="[REPORT]", help="An .html page.")]
+Pages = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--out",
+        "-o",
+        help="Save as .html, .csv, .json, .png, .svg or .pdf. May be repeated.",
+        rich_help_panel="Output",
+    ),
+]
 Overwrite = Annotated[
     bool, typer.Option("--overwrite", help="Replace earlier output.", rich_help_panel="Output")
 ]

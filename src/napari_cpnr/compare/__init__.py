@@ -1,5 +1,6 @@
 """Filters side by side at matched noise, and what each costs."""
 
+from napari_cpnr.compare._ct_study import CtStudy, ct_study
 from napari_cpnr.compare._distortion import Distortion, distortion
 from napari_cpnr.compare._matched import matched
 from napari_cpnr.compare._method import Method
@@ -8,12 +9,14 @@ from napari_cpnr.compare._scorecard import scorecard
 
 __all__ = [
     "Comparison",
+    "CtStudy",
     "Distortion",
     "Method",
     "Outcome",
     "Score",
     "Scorecard",
     "Scores",
+    "ct_study",
     "distortion",
     "matched",
     "scorecard",

@@ -60,7 +60,8 @@ def matched(
         A list of filters' names, your own ``function(image, strength)``, arrays that were
         processed elsewhere, or `Method`s; or a dictionary of those by name.
     reduction
-        The share to remove, or "cpnr" for what CPNR removes at strength 1.
+        The share to remove; "cpnr" for what CPNR removes at strength 1; or the name of a processed
+        image, for what that removes.
     noise_region, repeat
         A flat area or a second exposure, as for `denoise.estimate_noise`, in which the noise is
         measured. With neither, flat areas are searched for.
@@ -71,7 +72,8 @@ def matched(
     """
     entries, seed = checked_methods(methods), checked_seed(seed)
     is_to_cpnr = isinstance(reduction, str) and reduction.lower() == "cpnr"
-    target = 0.0 if is_to_cpnr else _checked_reduction(reduction)
+    leader = next((each for each in entries if each.is_processed and each.name == reduction), None)
+    target = 0.0 if is_to_cpnr or leader else _checked_reduction(reduction)
     array = checked_image(data)
     check_size((len(entries), *array.shape), "The set of results")
     second = None if repeat is None else checked_image(repeat, "The repeat image")
@@ -85,7 +87,11 @@ def matched(
 
     outcomes: dict[str, Outcome] = {}
     failures: dict[str, str] = {}
-    if is_to_cpnr:
+    if leader is not None:
+        outcomes[leader.name] = bench.processed(leader.filter, None)
+        if (target := outcomes[leader.name].variance_removed) < TOLERANCE:
+            raise InputError(f"{leader.name} removes no noise, so there is nothing to match.")
+    elif is_to_cpnr:
         leader = next((each for each in entries if _is_cpnr(each)), None)
         setup = Setup(FILTERS["cpnr"], scene, leader.options if leader else {})
         if leader is None:
@@ -148,7 +154,7 @@ class _Bench:
 
     def outcome(self, method: Method, target: float, progress: Progress) -> Outcome:
         if method.is_processed:
-            return self._processed(method.filter, target)
+            return self.processed(method.filter, target)
         setup = Setup(find_filter(method.filter, method.name), self.gauge.scene, method.options)
         if setup.options.get("volumetric"):
             raise InputError(
@@ -215,7 +221,7 @@ class _Bench:
             tried.append(self.run(setup, strength, target, lambda _share: progress(0.9)))
         return _best(tried, target)
 
-    def _processed(self, given: Any, target: float) -> Outcome:
+    def processed(self, given: Any, target: float | None) -> Outcome:
         gauge, image = self.gauge, checked_image(given, "The processed image")
         if image.shape != gauge.data.shape:
             raise InputError(

@@ -118,6 +118,11 @@ def checked_inserts(inserts: Any) -> list[Any]:
     return listed
 
 
+def _insert_name(insert: Any, number: int) -> str:
+    is_named = isinstance(insert, Roi) and not insert.name.startswith("ROI")
+    return insert.name if is_named else f"insert {number}"
+
+
 @dataclass
 class _Sheet:
     figures: dict[str, Score] = field(default_factory=dict)
@@ -179,7 +184,7 @@ class _Judge:
                 "contrast_sigma": known.LOW_CONTRAST,
                 "ttf": self._task_ttf(),
             },
-            "inserts": len(self._inserts),
+            "inserts": [_insert_name(each, n) for n, each in enumerate(self._inserts, start=1)],
         }
 
     def scores(self, outcome: Outcome | None, progress: Progress) -> Scores:
@@ -188,10 +193,8 @@ class _Judge:
             self._add_noise(sheet, outcome)
         progress(0.05)
         for number, insert in enumerate(self._inserts, start=1):
-            with sheet.measuring(f"TTF of insert {number}"):
-                sheet.add_ttf(
-                    f"insert_{number}", f"Insert {number}", self._insert_ttf(image, insert)
-                )
+            with sheet.measuring(f"TTF of {(name := _insert_name(insert, number))}"):
+                sheet.add_ttf(f"insert_{number}", f"TTF of {name}", self._insert_ttf(image, insert))
         if outcome is not None and (loss := self._edges.loss(image)) is not None:
             sheet.figures["own_edge_loss"] = loss
         if outcome is None:

@@ -1,5 +1,6 @@
 """From projections to a volume."""
 
+from napari_cpnr.ct._denoising import Denoising
 from napari_cpnr.ct._fdk import fdk
 from napari_cpnr.ct._geometry import Geometry
 from napari_cpnr.ct._geometry_file import read_geometry, write_geometry
@@ -10,6 +11,7 @@ from napari_cpnr.ct._reconstruct import reconstruct
 __all__ = [
     "WINDOWS",
     "Calibration",
+    "Denoising",
     "Geometry",
     "Options",
     "Reconstruction",

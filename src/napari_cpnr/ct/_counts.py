@@ -1,6 +1,6 @@
 """From counts to line integrals: dark and flat, dead pixels, denoising, bowtie, logarithm."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,13 +11,12 @@ from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
 from napari_cpnr.core.parallel import Progress, part, thread_map
 from napari_cpnr.ct._bowtie import Bowtie, middle
+from napari_cpnr.ct._denoising import Denoiser, Denoising, denoised
 from napari_cpnr.ct._detector import as_stored, turned
 from napari_cpnr.ct._frames import Flattening, frames, level, sampled
 from napari_cpnr.ct._geometry import Geometry
 from napari_cpnr.ct._incident import incident_from_edges
 from napari_cpnr.ct._options import Calibration
-
-Denoiser = Callable[[Array], Any]
 
 _REPAIR_MARGIN = 4
 _DENOISER_MARGIN = 24
@@ -63,7 +62,7 @@ class Counts:
     def line_integrals(
         self,
         rows: slice,
-        denoiser: Denoiser | None = None,
+        denoiser: Denoiser | Denoising | None = None,
         threads: int | None = None,
         progress: Progress | None = None,
     ) -> tuple[Array, dict[str, Any], list[str]]:
@@ -83,9 +82,12 @@ class Counts:
             thread_map(correct, range(len(stack)), threads=threads, progress=done)
             return result
 
-        counts = corrected(self._stack, part(progress, 0, 0.3))
+        counts = corrected(self._stack, part(progress, 0, 0.1 if denoiser else 0.5))
+        used, doubts = None, list[str]()
         if denoiser:
-            counts = self._denoised(counts, denoiser)
+            counts, used, doubts = self._denoised(
+                counts, denoiser, threads, part(progress, 0.1, 0.9)
+            )
         counts, profile = counts[:, kept], None
         if self._bowtie and self._air is not None:
             profile = self._bowtie.profiles(corrected(self._air, None)[:, kept])
@@ -104,13 +106,19 @@ class Counts:
 
         views = range(len(counts))
         starved = sum(
-            thread_map(take_logarithm, views, threads=threads, progress=part(progress, 0.6, 1))
+            thread_map(
+                take_logarithm,
+                views,
+                threads=threads,
+                progress=part(progress, 0.9 if denoiser else 0.5, 1),
+            )
         )
         found = {
             "dead_pixels": 0 if dead is None else int(dead[kept].sum()),
             "starved_rays": starved,
         }
-        return counts, found, self._warnings(self._stack[:, rows], **found)
+        notes = [*self._warnings(self._stack[:, rows], **found), *doubts]
+        return counts, {**found, "denoiser": used}, notes
 
     def _bowtie_of(self, air: Array, calibration: Calibration) -> Bowtie:
         angles = calibration.air_angles_deg or (self._geometry.angles_deg if len(air) > 1 else [0])
@@ -144,10 +152,13 @@ class Counts:
         )
         return i0, "edges"
 
-    def _denoised(self, counts: Array, denoiser: Denoiser) -> Array:
+    def _denoised(
+        self, counts: Array, denoiser: Denoiser | Denoising, threads: int | None, progress: Progress
+    ) -> tuple[Array, Any, list[str]]:
         is_row = counts.shape[1] == 1
         given = np.ascontiguousarray(counts[:, 0] if is_row else as_stored(counts, self._geometry))
-        result = checked_image(denoiser(given), "What the denoiser returned")
+        returned, used, doubts = denoised(denoiser, given, threads, progress)
+        result = checked_image(returned, "What the denoiser returned")
         if result.shape != given.shape:
             raise InputError(
                 f"The denoiser turned {shape_text(given.shape)} counts into "
@@ -156,7 +167,7 @@ class Counts:
         # Copied back, as the logarithm works in place and the denoiser may keep its result.
         target = np.empty_like(counts) if np.may_share_memory(result, counts) else counts
         target[:] = result[:, None] if is_row else turned(result, self._geometry)
-        return target
+        return target, used, doubts
 
     def _warnings(self, raw: Array, dead_pixels: int, starved_rays: int) -> list[str]:
         notes = []

@@ -10,8 +10,9 @@ from napari_cpnr.core.errors import OUT_OF_MEMORY, InputError
 from napari_cpnr.core.image import Array, Image, settings_record
 from napari_cpnr.core.parallel import Progress, part
 from napari_cpnr.ct._axis import find_axis
-from napari_cpnr.ct._counts import Counts, Denoiser
+from napari_cpnr.ct._counts import Counts
 from napari_cpnr.ct._default_grid import grid_for
+from napari_cpnr.ct._denoising import Denoiser, Denoising
 from napari_cpnr.ct._detector import Detector, as_stack
 from napari_cpnr.ct._fdk import Plan
 from napari_cpnr.ct._geometry import Geometry, checked_geometry
@@ -24,6 +25,7 @@ from napari_cpnr.io._series import UNKNOWN_SPACING
 from napari_cpnr.io._window import display_window
 
 _COUNTS, _DEFAULTS = Calibration(), Options()
+_WATER_WINDOW = (-300.0, 500.0)
 
 
 def reconstruct(
@@ -32,7 +34,7 @@ def reconstruct(
     options: Options = _DEFAULTS,
     *,
     calibration: Calibration | None = _COUNTS,
-    denoiser: Denoiser | None = None,
+    denoiser: Denoiser | Denoising | None = None,
     only_slice: int | str | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -51,20 +53,23 @@ def reconstruct(
     calibration
         For counts. None says that the projections are line integrals already.
     denoiser
-        A function from float32 counts to as many counts. It gets the views as they are stored,
-        cut to the rows that the volume needs and 24 more on each side. A single row comes as a
-        2-D sinogram.
+        A `Denoising`, or a function from float32 counts to as many counts. It gets the views as
+        they are stored, cut to the rows that the volume needs and 24 more on each side. A single
+        row comes as a 2-D sinogram.
     only_slice
         An index, or "middle": a preview of that slice of the volume. It is exact, unless the
         denoiser depends on how many rows it gets.
     threads, progress
-        As for `fdk`. Progress stands still while the denoiser runs.
+        As for `fdk`. Progress stands still while a plain function denoises.
     """
     if not isinstance(options, Options) or not isinstance(calibration, Calibration | None):
         raise InputError("options must be a ct.Options, and calibration a ct.Calibration or None.")
-    if denoiser is not None and (calibration is None or not callable(denoiser)):
+    if denoiser is not None and (
+        calibration is None or not (callable(denoiser) or isinstance(denoiser, Denoising))
+    ):
         raise InputError(
-            "The denoiser must be a function, and works on counts, not line integrals."
+            "The denoiser must be a function or a ct.Denoising, and works on counts, not line "
+            "integrals."
         )
     source = projections if isinstance(projections, Image) else None
     data = source.data if source else projections
@@ -83,7 +88,7 @@ class _Scan:
         stack: Array,
         geometry: Geometry,
         calibration: Calibration | None,
-        denoiser: Denoiser | None,
+        denoiser: Denoiser | Denoising | None,
         threads: int | None,
     ) -> None:
         self._source, self._stack, self._denoiser, self._threads = source, stack, denoiser, threads
@@ -152,16 +157,16 @@ class _Scan:
         return self._counts.line_integrals(rows, threads=1)[0]
 
     def _volume(
-        self, plan: Plan, denoiser: Denoiser | None, progress: Progress | None
+        self, plan: Plan, denoiser: Denoiser | Denoising | None, progress: Progress | None
     ) -> tuple[Array, list[str]]:
-        rows, notes = self._stack[:, plan.source_rows], list[str]()
+        rows, notes, share = self._stack[:, plan.source_rows], list[str](), 0.7 if denoiser else 0.3
         if self._counts:
             rows, found, notes = self._counts.line_integrals(
-                plan.source_rows, denoiser, self._threads, part(progress, 0, 0.3)
+                plan.source_rows, denoiser, self._threads, part(progress, 0, share)
             )
             self._found |= found
         notes += plan.warnings(rows)
-        return plan.run(rows, self._threads, part(progress, 0.3, 1)), notes
+        return plan.run(rows, self._threads, part(progress, share, 1)), notes
 
     def _result(
         self, volume: Array, geometry: Geometry, options: Options, record: dict[str, Any]
@@ -179,7 +184,7 @@ class _Scan:
             "name": f"{known.get('name', 'Scan')} FDK",
             "value_unit": "HU" if options.water_per_mm else "1/mm",
             "padding_value": air,
-            "window": display_window(data, air),
+            "window": _WATER_WINDOW if options.water_per_mm else display_window(data, air),
             "source_paths": known.get("source_paths", ()),
             "settings": settings,
         }

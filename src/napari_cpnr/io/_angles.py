@@ -24,7 +24,10 @@ def angles_beside(files: Sequence[Path], views: int) -> tuple[float, ...] | None
         return None
     if len(lists) > 1:
         raise unreadable(lists[0].parent, "it holds more than one list of angles. Keep one")
-    (path,) = lists
+    return angles_in_file(lists[0], views)
+
+
+def angles_in_file(path: Path, views: int) -> tuple[float, ...]:
     angles: list[float] = []
     heading, texts = "", []
     for number, line in enumerate(read_text(path).splitlines(), start=1):

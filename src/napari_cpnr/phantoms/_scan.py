@@ -73,7 +73,7 @@ def scan(
     ----------
     subject
         "catphan": a 200 mm water cylinder, with sensitometry inserts for |z| < 15 mm, bars of 1 to
-        12 line pairs per cm at z = 25 to 35 mm, and a uniform part below z = −15 mm. Or "torso".
+        15 line pairs per cm at z = 25 to 35 mm, and a uniform part below z = −15 mm. Or "torso".
     geometry, detector_shape
         By default the CBCT preset for the first and the MDCT preset for the second, with pixels
         twice as wide and half the views. A geometry alone gets a detector of that same size in mm.

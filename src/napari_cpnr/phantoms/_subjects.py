@@ -3,12 +3,11 @@
 import cmath
 import math
 
+from napari_cpnr.measure._catphan.layout import BAR_COUNTS, BAR_FREQUENCY_PER_MM, BAR_PLACES
 from napari_cpnr.phantoms._cbct import _INSERTS
 from napari_cpnr.phantoms._solids import Solid
 
 WATER_PER_MM = 0.02
-_BARS_PER_CM = range(1, 13)
-_BARS_RADIUS_MM = 47.0
 
 
 def catphan_solids() -> list[Solid]:
@@ -18,15 +17,11 @@ def catphan_solids() -> list[Solid]:
         solids.append(
             _solid("cylinder", 0, cmath.rect(58.7, math.radians(degrees)), (15, 6, 6), hu)
         )
-    along_mm = 0.0
-    for per_cm in _BARS_PER_CM:
-        period = 10 / per_cm
-        for _ in range(min(per_cm + 1, 5)):
-            angle = along_mm / _BARS_RADIUS_MM
-            place = cmath.rect(_BARS_RADIUS_MM, angle)
-            solids.append(_solid("box", 30, place, (5, period / 4, 3), 1500, math.degrees(angle)))
-            along_mm += period
-        along_mm += 8
+    for centre, count, per_mm in zip(BAR_PLACES, BAR_COUNTS, BAR_FREQUENCY_PER_MM, strict=True):
+        turn, across = math.degrees(cmath.phase(centre)), 1j * centre / abs(centre)
+        for bar in range(count):
+            place = complex(centre + across * (bar - (count - 1) / 2) / per_mm)
+            solids.append(_solid("box", 30, place, (5, 0.25 / per_mm, 2.25), 1500, turn))
     return solids
 
 

@@ -1,13 +1,15 @@
-"""Reports for Python programs."""
+"""Save reports."""
 
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
+from napari_cpnr.analysis import catphan
 from napari_cpnr.analysis.scorecard import findings_of
 from napari_cpnr.compare import Scorecard
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Image
+from napari_cpnr.measure import Catphan
 from napari_cpnr.report.export import export
 
 
@@ -24,11 +26,40 @@ def write_comparison(
     """
     if not isinstance(scorecard, Scorecard):
         raise InputError("A report needs the result of compare.scorecard.")
-    if Path(path).exists() and not overwrite:
-        raise InputError(f"{path} exists. Choose another name, or allow overwriting.")
+    _check_is_free(path, overwrite)
     metadata, warnings = (image.metadata, image.warnings) if image else ({}, ())
     compared = Image(scorecard.comparison._gauge.data, None, metadata, warnings)
     export_comparison([Path(path)], scorecard, compared, metadata.get("source_paths", ()))
+
+
+def write_catphan(
+    path: str | PathLike[str], result: Catphan, image: Image, *, overwrite: bool = False
+) -> None:
+    """Save what `measure.catphan` found in `image`, in the formats of `write_comparison`."""
+    if not (isinstance(result, Catphan) and isinstance(image, Image)):
+        raise InputError(
+            "A report needs the result of measure.catphan, and the Image that it measured."
+        )
+    if list(image.data.shape[-2:]) != result.settings["volume_shape"][-2:]:
+        raise InputError("The image is not the one that was measured: its shape differs.")
+    _check_is_free(path, overwrite)
+    export_catphan([Path(path)], result, image, image.metadata.get("source_paths", ()))
+
+
+def export_catphan(
+    paths: Sequence[Path], found: Catphan, image: Image, sources: Sequence[str | Path]
+) -> None:
+    def page() -> bytes:
+        from napari_cpnr.report.catphan_page import catphan_page  # matplotlib is slow
+
+        return catphan_page(found, image)
+
+    export(paths, catphan.findings_of(found, image), sources, page)
+
+
+def _check_is_free(path: str | PathLike[str], overwrite: bool) -> None:
+    if Path(path).exists() and not overwrite:
+        raise InputError(f"{path} exists. Choose another name, or allow overwriting.")
 
 
 def export_comparison(

@@ -33,6 +33,8 @@ def removed_image(source: Image, result: Denoised) -> Image:
 
 def compared_image(source: Image, outcome: Outcome) -> Image:
     made = derived(source, outcome.image, method_name(outcome.settings), outcome.settings)
+    if "method" in outcome.settings:  # it was not made from `source`, and has a record of its own
+        made = replace(made, metadata={**made.metadata, "settings": outcome.settings})
     return replace(made, warnings=source.warnings + outcome.warnings)
 
 

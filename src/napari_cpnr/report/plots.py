@@ -122,7 +122,8 @@ def _titled(name: str, unit: str) -> str:
 
 
 def _label(finding: Finding, findings: Sequence[Finding], part: str = "") -> str:
-    text = printable(", ".join(filter(None, (label_among(finding, findings), part))))
+    own = label_among(finding, findings) * (len(findings) > 1)
+    text = printable(", ".join(filter(None, (own, part))))
     return text if len(text) <= _LONGEST_LABEL else f"{text[:20]}…{text[20 - _LONGEST_LABEL :]}"
 
 
@@ -133,6 +134,8 @@ def _draw_curves(
     ranges = [series.x_range or (series.x[0], series.x[-1]) for _, series in chosen]
     left, right = 0 if first.x_name == "Frequency" else np.min(ranges), np.max(ranges)
     lines, findings = [], [each for each in findings if each.series]
+    if findings[0].part:  # parts of one measurement, whose colours need not agree between views
+        findings = list(dict.fromkeys(finding for finding, _ in chosen))
     for finding, series in chosen:
         which, part = findings.index(finding), parts.index(series.part)
         colour = COLOURS[(which if len(findings) > 1 else part) % len(COLOURS)]
@@ -141,7 +144,7 @@ def _draw_curves(
         )
         seen = (series.x >= left) & (series.x <= right)
         y = series.y if series.smoothed is None else series.smoothed
-        marker = "o" if len(series.x) < 6 else ""
+        marker = "o" if len(series.x) < 6 or series.view in ("HU", "Bars") else ""
         lines += axes.plot(
             series.x[seen], y[seen], color=colour, ls=dashes, lw=1.4, marker=marker, ms=3
         )

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from napari_cpnr.analysis.finding import Quantity
-from napari_cpnr.analysis.scorecard import Row, best_in, rows_of, title_of
+from napari_cpnr.analysis.scorecard import Row, best_in, insert_name, rows_of, title_of
 from napari_cpnr.compare import Comparison, Outcome, Scorecard
 from napari_cpnr.denoise._filter import parameter_text
 from napari_cpnr.report.summary import rounded
@@ -91,6 +91,8 @@ def summary_of(comparison: Comparison, value_unit: str | None) -> list[str]:
 
 def parameters_of(outcome: Outcome) -> str:
     if outcome.strength is None:
+        if used := outcome.settings.get("denoiser"):
+            return f"On the counts, before reconstruction: {parameter_text(used['parameters'])}"
         return "Processed elsewhere, so it has only the scores that need no further run."
     return f"Strength {outcome.strength:.3g}: {parameter_text(outcome.settings['parameters'])}"
 
@@ -103,9 +105,7 @@ def method_of(card: Scorecard) -> list[str]:
         "this image's own background" if known["background"] == "own" else "simulated noise"
     )
     task_ttf = (
-        "the faint known disk"
-        if task["ttf"] == "ttf_low"
-        else f"insert {task['ttf'].rpartition('_')[2]}"
+        "the faint known disk" if task["ttf"] == "ttf_low" else insert_name(card, task["ttf"])
     )
     return [
         f"The share removed, the NPS and the kurtosis are from {flat['flat_tiles']} flat tiles of "

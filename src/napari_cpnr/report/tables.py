@@ -51,7 +51,7 @@ def label_among(finding: Finding, findings: Sequence[Finding]) -> str:
     image = finding.image * (len({each.image for each in findings}) > 1)
     roi = finding.roi_name * (len({each.roi_name for each in findings}) > 1)
     slices = finding.slices * (len({each.slices for each in findings}) > 1)
-    return ", ".join(filter(None, (image, roi, slices)))
+    return finding.part or ", ".join(filter(None, (image, roi, slices)))
 
 
 def headline(finding: Finding, apart: str = "; ") -> str:

@@ -4,9 +4,10 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from napari.viewer import Viewer
+from qtpy.QtWidgets import QDockWidget
 
 from napari_cpnr import compare
 from napari_cpnr.analysis.finding import Finding
@@ -24,9 +25,9 @@ from napari_cpnr.report.plots import overview
 from napari_cpnr.report.scorecard import summary_of
 from napari_cpnr.widgets._compare_panel import ComparePanel
 from napari_cpnr.widgets._dialogs import ask_where_to_save
-from napari_cpnr.widgets._layers import LayerData, Source
+from napari_cpnr.widgets._layers import LayerData, Source, fit_view
 from napari_cpnr.widgets._method_forms import typed_assignments
-from napari_cpnr.widgets._panel import Job, shortened
+from napari_cpnr.widgets._panel import Job, Panel, shortened
 from napari_cpnr.widgets._places import visible_slice
 
 
@@ -131,12 +132,13 @@ class CompareWidget(ComparePanel):
             raise InputError("The image was closed while the filters ran.")
         is_new = self._compared is None or self._compared.original is not compared.original
         self.card, self._compared = None, compared
+        self.choose(compared.original)
         self.scores.hide()
         self.stage.replace(compared.original, compared.layers, compared.comparison.sigma)
         self.methods.refresh()
         self.show_viewing()
         if is_new:  # else the user has zoomed in on something
-            self._viewer.reset_view()
+            fit_view(self._viewer, compared.original)
         unit = compared.image.metadata.get("value_unit")
         summary = summary_of(compared.comparison, unit)
 
@@ -181,3 +183,13 @@ class CompareWidget(ComparePanel):
     def _ask_to_save(self) -> None:
         if path := ask_where_to_save(self.native, "comparison", PAGES[:1] + TABLES + FIGURES):
             self.save(path)
+
+
+def opened_compare(viewer: Viewer, beside: Panel) -> CompareWidget:
+    """As a tab in front of `beside`'s dock, so that the canvas keeps its room."""
+    dock, widget = viewer.window.add_plugin_dock_widget("napari-cpnr", "Compare")
+    if isinstance(other := beside.native.parent(), QDockWidget) and not other.isFloating():
+        dock.parent().tabifyDockWidget(other, dock)
+    dock.show()
+    dock.raise_()
+    return cast(CompareWidget, widget)

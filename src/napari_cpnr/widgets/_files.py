@@ -22,6 +22,7 @@ def get_reader(path: Paths) -> Callable[[Paths], list[LayerData]] | None:
     # A damaged file is accepted, so that the user learns what is wrong with it.
     claims_to_be_ours = first.is_file() and first.suffix.lower() in (
         *(".dcm", ".dicom", ".ima", ".tif", ".tiff", ".png", ".npy", ".npz", ".mat"),
+        *(".h5", ".hdf5", ".hdf"),
         *RAW_SUFFIXES,
     )
     return read_layers if claims_to_be_ours or looks_readable(path) else None

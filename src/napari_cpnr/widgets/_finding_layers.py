@@ -38,6 +38,11 @@ class FindingLayers:
         for (owner, _), layer in self._layers.items():
             layer.visible = owner == measure
 
+    def hide(self, measure: str) -> None:
+        for (owner, _), layer in self._layers.items():
+            if owner == measure:
+                layer.visible = False
+
     def clear(self, measure: str, keep: Sequence[str] = ()) -> None:
         for key in [key for key in self._layers if key[0] == measure and key[1] not in keep]:
             if (layer := self._layers.pop(key)) in self._viewer.layers:

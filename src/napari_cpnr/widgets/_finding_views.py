@@ -83,9 +83,13 @@ class Table(QTreeWidget):
     def show_findings(self, findings: Sequence[Finding], open_measure: str) -> None:
         self.clear()
         for finding in findings:
-            title = (
-                f"{'⚠ ' * bool(finding.warnings)}{MEASURES[finding.measure].title}: {finding.place}"
+            known = MEASURES.get(finding.measure)
+            place = (
+                f"{known.title}: {finding.place}"
+                if known
+                else ", ".join(filter(None, (finding.part, finding.slices)))
             )
+            title = "⚠ " * bool(finding.warnings and known) + place
             branch = QTreeWidgetItem(self, [title])
             branch.setFirstColumnSpanned(True)
             branch.setToolTip(

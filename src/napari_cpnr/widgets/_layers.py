@@ -156,6 +156,17 @@ def bring_into_view(viewer: Viewer, layer: ImageLayer) -> None:
         viewer.layers.move(viewer.layers.index(layer), viewer.layers.index(above) + 1)
 
 
+def fit_view(viewer: Viewer, layer: ImageLayer) -> None:
+    """napari's own reset also makes room for hidden layers."""
+    viewer.reset_view()
+    low, high = layer.extent.world[:, -2:]
+    camera, canvas = viewer.scene.camera, np.array(viewer.canvas.size, float)
+    if list(viewer.dims.displayed) == [viewer.dims.ndim - 2, viewer.dims.ndim - 1]:
+        canvas /= viewer.canvas.grid.actual_shape(viewer.layers)
+        camera.center = (0, *(low + high) / 2)
+        camera.zoom = 0.95 * float(np.min(canvas / np.maximum(high - low, 1e-9)))
+
+
 def input_layers(layers: Sequence[Any]) -> list[ImageLayer]:
     return [
         layer for layer in layers if isinstance(layer, ImageLayer) and ROLE not in layer.metadata

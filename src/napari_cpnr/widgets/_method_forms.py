@@ -12,7 +12,7 @@ from napari_cpnr.core.errors import InputError
 from napari_cpnr.denoise._filter import Filter, Parameter
 from napari_cpnr.widgets._forms import on_hover, text_box
 
-OTHER = "another function…"
+NONE, OTHER = "no", "another function…"
 FUNCTION_FORM = "module:function or file.py:function"
 FUNCTION_HINT = (
     "Any f(image, strength) that returns an image, such as skimage.restoration:denoise_tv_bregman."
@@ -65,11 +65,17 @@ class ParameterForm(Container[Any]):
 class MethodForm:
     """A filter by name or by reference, with parameters as one line of text."""
 
-    def __init__(self, names: Callable[[], Sequence[str]]) -> None:
+    def __init__(
+        self, names: Callable[[], Sequence[str]], label: str = "Filter", with_none: bool = False
+    ) -> None:
         self.method = ComboBox(
-            choices=lambda _: [*((title_of(name), name) for name in names()), (OTHER, OTHER)],
+            choices=lambda _: [
+                *[(NONE, NONE)] * with_none,
+                *((title_of(name), name) for name in names()),
+                (OTHER, OTHER),
+            ],
             name="method",
-            label="Filter",
+            label=label,
             tooltip=(
                 "Packages add theirs by an entry point, and the console by denoise.register_filter."
             ),

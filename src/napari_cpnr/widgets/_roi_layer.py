@@ -25,10 +25,10 @@ MEASURE = "rois_of"
 _CLICK_SLOP_PX = 4  # on the screen
 
 
-def new_shapes(viewer: Viewer, image: ImageLayer, key: str) -> Any:
+def new_shapes(viewer: Viewer, image: ImageLayer, key: str, title: str = "") -> Any:
     """Each shape's features hold its name, and its slices if it came from a file."""
     return viewer.add_shapes(
-        name=f"{MEASURES[key].title} ROIs",
+        name=f"{title or MEASURES[key].title} ROIs",
         ndim=image.ndim,
         edge_color=ORANGE,
         edge_width=max(image.level_shapes[0][-2:]) / 200,
@@ -111,8 +111,19 @@ class RoiLayer:
         finally:
             self._is_busy = False
         self._label_newest(
-            [(roi.name, _slices_text(roi)) if are_saved else ("", "") for roi in rois]
+            [(roi.name, slices_text(roi)) if are_saved else ("", "") for roi in rois]
         )
+
+    def replace(self, rois: Sequence[Roi], image: ImageLayer) -> None:
+        """With none selected."""
+        self._is_busy = True
+        try:
+            self.shapes.selected_data = set(range(self.shapes.nshapes))
+            self.shapes.remove_selected()
+        finally:
+            self._is_busy = False
+        self.add(rois, image, are_saved=True)
+        self.shapes.selected_data = set()
 
     def _label_newest(self, labels: Sequence[tuple[str, str]]) -> None:
         self._count = self.shapes.nshapes
@@ -215,5 +226,5 @@ def with_slices(roi: Roi, typed: str, image: ImageLayer) -> Roi:
     return replace(roi, slices=(*roi.slices[: -len(spans)], *spans))
 
 
-def _slices_text(roi: Roi) -> str:
+def slices_text(roi: Roi) -> str:
     return ",".join(f"{start}:{stop}" for start, stop in roi.slices) or "all"

@@ -22,6 +22,14 @@ def bands() -> list[LayerData]:
     return list(map(layer_data, phantoms.attenuation_and_phase()))
 
 
+def projections() -> list[LayerData]:
+    return [layer_data(phantoms.scan("catphan", dose=0.25).projections)]
+
+
+def catphan() -> list[LayerData]:
+    return [layer_data(phantoms.catphan(roll_deg=4))]
+
+
 def detector() -> list[LayerData]:
     """An ideal counter's edge and flat images. At 2.5 µGy of RQA5 its DQE(0) is 0.7."""
     counts = 0.7 * 2.5 * BEAMS["RQA5"] * 0.2**2

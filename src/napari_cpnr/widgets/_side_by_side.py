@@ -11,7 +11,7 @@ from qtpy.QtCore import QTimer
 
 from napari_cpnr.core.image import Array, Image
 from napari_cpnr.report.comparison_page import DIFFERENCE_SIGMAS
-from napari_cpnr.widgets._layers import ROLE, LayerData, Source
+from napari_cpnr.widgets._layers import ROLE, LayerData, Source, fit_view
 from napari_cpnr.widgets._panel import Panel
 
 IMAGES, DIFFERENCES, FLICKER, PLOTS, USUAL = "images", "differences", "flicker", "plots", "usual"
@@ -85,8 +85,8 @@ class SideBySide:
         self._viewer.canvas.grid.enabled = len(shown) > 1
         if mode == FLICKER and len(set(self._pair)) == 2:
             self.timer.start()
-        if was_plots or mode == PLOTS:
-            self._viewer.reset_view()
+        if shown and (was_plots or mode == PLOTS):
+            fit_view(self._viewer, shown[0])
 
     def restore(self) -> None:
         self.timer.stop()

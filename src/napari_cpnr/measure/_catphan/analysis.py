@@ -70,6 +70,7 @@ def catphan(
         progress = part(progress, 0.5, 1)
     else:
         listed, warnings = checked_rois(rois, scan), []
+    search_warnings = list(warnings)
     named = {roi.name: roi for roi in listed}
 
     inserts, failures = measure_inserts(scan, named, part(progress, 0, 0.7))
@@ -94,6 +95,7 @@ def catphan(
     progress(1)
     options: dict[str, Any] = {"pixel_mm": list(scan.pitch), "slice_mm": scan.slice_mm}
     options |= {"volume_shape": list(scan.data.shape), "detectability_insert": source}
+    options["search_warnings"] = search_warnings
     return Catphan(
         inserts=inserts,
         linearity=line,

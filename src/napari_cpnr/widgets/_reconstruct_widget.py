@@ -1,0 +1,280 @@
+"""The Reconstruct widget."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from magicgui.widgets import ComboBox, Container, FloatSlider, PushButton
+from napari.viewer import Viewer
+from qtpy.QtWidgets import QFileDialog
+
+from napari_cpnr import compare, ct, io
+from napari_cpnr.analysis.scorecard import title_of
+from napari_cpnr.core.checks import checked_image
+from napari_cpnr.core.errors import InputError
+from napari_cpnr.core.image import Image
+from napari_cpnr.core.parallel import Progress
+from napari_cpnr.ct._typed import TypedGeometry, TypedOptions, typed_count, with_warnings
+from napari_cpnr.denoise import filter_names
+from napari_cpnr.denoise._registry import find_filter
+from napari_cpnr.report.reconstruction import summary_of
+from napari_cpnr.widgets._compare_widget import Compared, opened_compare
+from napari_cpnr.widgets._dialogs import ask_where_to_save
+from napari_cpnr.widgets._forms import button_row, folded, text_box
+from napari_cpnr.widgets._layers import ROLE, Source, fit_view, input_layers, layer_data
+from napari_cpnr.widgets._method_forms import NONE, MethodChoice, MethodForm
+from napari_cpnr.widgets._panel import Job, Panel, shortened
+from napari_cpnr.widgets._scan_forms import CountsForm, GeometryForm, VolumeForm, base_choices
+
+
+@dataclass(frozen=True)
+class _Request:
+    """The inputs, copied out of the widgets for another thread."""
+
+    source: Source
+    geometry: TypedGeometry
+    options: TypedOptions
+    calibration: ct.Calibration | None
+    method: MethodChoice
+    strength: float
+
+    def scan(self) -> tuple[Image, ct.Geometry, ct.Options]:
+        image = self.source.image()
+        image = io.read_projections(
+            replace(image, data=checked_image(image.data, "The projections"))
+        )
+        frames = (
+            [each for each in vars(self.calibration).values() if isinstance(each, Image)]
+            if self.calibration
+            else []
+        )
+        paths = tuple(
+            path for each in (image, *frames) for path in each.metadata.get("source_paths", ())
+        )
+        image = replace(image, metadata={**image.metadata, "source_paths": paths})
+        geometry, doubts = self.geometry.resolved(image)
+        return (
+            with_warnings(image, doubts),
+            geometry,
+            self.options.resolved(image.metadata, self.geometry.is_centre_known(image)),
+        )
+
+    def denoiser(self) -> ct.Denoising | None:
+        if self.method.method == NONE:
+            return None
+        return ct.Denoising(
+            self.method.method,
+            self.strength,
+            self.method.options_for(find_filter(self.method.method)),
+        )
+
+
+class ReconstructWidget(Panel):
+    def __init__(self, napari_viewer: Viewer) -> None:
+        super().__init__(napari_viewer, "Reconstruct")
+        self._files: list[str] = []
+        self.image = self.image_box(
+            "image", "Projections", "(view, row, column), or a sinogram of one row."
+        )
+        self.base = ComboBox(
+            choices=lambda _: base_choices(self._files),
+            label="Geometry",
+            tooltip="Change any part of it below.",
+        )
+        self.form = MethodForm(filter_names, "Denoise", with_none=True)
+        self.strength = FloatSlider(
+            min=0.05,
+            max=4,
+            step=0.05,
+            value=1,
+            label="Strength",
+            tooltip="As in the filter's own widget.",
+        )
+        self.slice = text_box("slice", "", "middle", "The index of the slice to preview.")
+        self.slice.native.setMaximumWidth(70)
+        self.preview_button = PushButton(text="Preview slice", tooltip="One slice, quickly.")
+        self.study_button = PushButton(
+            text="Study",
+            tooltip=(
+                "Compare no denoising with denoising before and after reconstruction. With no "
+                "filter chosen, by CPNR."
+            ),
+        )
+        self.geometry_form, self.counts_form, self.volume_form = (
+            GeometryForm(),
+            CountsForm(self.image_box),
+            VolumeForm(),
+        )
+        inputs: Container[Any] = Container(
+            widgets=[self.image, self.base, *self.form.upfront, self.strength]
+        )
+        self._geometry_fold = folded("Geometry", self.geometry_form)
+        self.lay_out(
+            inputs,
+            self._geometry_fold,
+            folded("Counts", self.counts_form),
+            folded("Volume", self.volume_form),
+        )
+        self.insert(1, button_row(self.preview_button, self.slice, self.study_button))
+        self.form.placed_in(inputs)
+
+        self.result: ct.Reconstruction | None = None
+        self._preview: Any = None
+        if input_layers([napari_viewer.layers.selection.active]):
+            self.image.value = napari_viewer.layers.selection.active
+        for box in (self.image, self.base, self.form.method):
+            box.changed.connect(self._show_known)
+        self.preview_button.changed.connect(lambda: self._begin(self._preview_job))
+        self.study_button.changed.connect(lambda: self._begin(self._study_job))
+        self.geometry_form.load.changed.connect(self._ask_to_load)
+        self.geometry_form.save.changed.connect(self._ask_to_save)
+        self._show_known()
+
+    def reset_choices(self, *args: Any) -> None:
+        super().reset_choices(*args)
+        if hasattr(self, "counts_form"):  # magicgui also calls this while the widget is being built
+            self.counts_form.reset_choices()
+
+    def job(self) -> Job:
+        def show(result: ct.Reconstruction) -> None:
+            self._add_volume(result.volume)
+            self._show_summary(result)
+
+        return self._reconstruction(None), show
+
+    def load_geometry(self, path: Path) -> None:
+        with self.showing_errors():
+            ct.read_geometry(path)
+            self._files = [str(path)]
+            self.base.reset_choices()
+            self.base.value = str(path)
+            self._show_known()
+
+    def save_geometry(self, path: Path) -> None:
+        with self.showing_errors():
+            if self.result is None:
+                raise InputError(
+                    "Preview or reconstruct first: the geometry is saved as it was used."
+                )
+            ct.write_geometry(path, self.result.geometry)
+            self.show_result([f"Saved {path}"])
+
+    def _begin(self, job: Any) -> None:
+        with self.showing_errors():
+            self.start(*job())
+
+    def _request(self) -> _Request:
+        geometry = self.geometry_form.typed(self.base.value)
+        forms = (
+            geometry,
+            self.volume_form.typed(),
+            self.counts_form.calibration(),
+            self.form.choice(),
+        )
+        return _Request(Source.of(self.image.value), *forms, self.strength.value)
+
+    def _reconstruction(self, only_slice: int | str | None) -> Any:
+        request = self._request()
+        return lambda progress: ct.reconstruct(
+            *request.scan(),
+            calibration=request.calibration,
+            denoiser=request.denoiser(),
+            only_slice=only_slice,
+            progress=progress,
+        )
+
+    def _preview_job(self) -> Job:
+        index, projections = typed_count(self.slice.value, "The slice"), self.image.value
+
+        def show(result: ct.Reconstruction) -> None:
+            data, options, kind = layer_data(result.volume)
+            low, high = projections.extent.world[:, -2:]
+            options |= {
+                "name": "Reconstruction preview",
+                "translate": (low[0], high[1] + 0.05 * (high[1] - low[1])),
+            }
+            options["metadata"][ROLE] = "preview"
+            is_first = self._preview is None or self._preview not in self._viewer.layers
+            if not is_first:
+                self._viewer.layers.remove(self._preview)
+            (self._preview,) = self.add_layers([(data, options, kind)])
+            if is_first:
+                self._viewer.reset_view()
+            self._show_summary(
+                result,
+                f"Preview of slice {result.settings['only_slice']} of "
+                f"{(result.options.shape or [1])[0]}.",
+            )
+
+        return self._reconstruction("middle" if index is None else index), show
+
+    def _study_job(self) -> Job:
+        request = self._request()
+
+        def work(progress: Progress) -> compare.CtStudy:
+            if request.calibration is None:
+                raise InputError(
+                    "A study denoises the counts, so it cannot start from line integrals."
+                )
+            denoiser = request.denoiser() or ct.Denoising()
+            return compare.ct_study(
+                *request.scan(),
+                denoiser=denoiser,
+                calibration=request.calibration,
+                progress=progress,
+            )
+
+        def show(study: compare.CtStudy) -> None:
+            volume = study.plain.volume
+            layer = self._add_volume(volume)
+            self._show_summary(study.denoised, "The study is in the Compare widget.")
+            compared = Compared.of(
+                layer, Source.of(layer), volume, study.comparison, [], inserts=study.inserts
+            )
+            opened_compare(self._viewer, self).show_comparison(compared)
+
+        return work, show
+
+    def _add_volume(self, volume: Image) -> Any:
+        """Alone in view, as the projections have other axes."""
+        layers = self._viewer.layers
+        if self._preview is not None and self._preview in layers:
+            layers.remove(self._preview)
+        for box in (self.image, *self.counts_form.frames.values()):
+            if box.value is not None:
+                box.value.visible = False
+        data, options, kind = layer_data(volume)
+        if used := (volume.metadata["settings"].get("denoiser") or {}).get("filter"):
+            options["name"] += f" {title_of(used)}"
+        (layer,) = self.add_layers([(data, options, kind)])
+        if layer.ndim > 2:
+            self._viewer.dims.set_point(self._viewer.dims.ndim - 3, len(data) // 2 * layer.scale[0])
+        fit_view(self._viewer, layer)
+        return layer
+
+    def _show_summary(self, result: ct.Reconstruction, *heading: str) -> None:
+        self.result = result
+        self.show_result(
+            [*heading, *summary_of(result)], shortened(result.warnings, "the layer's metadata")
+        )
+
+    def _show_known(self) -> None:
+        self.strength.visible = self.form.parameters.visible = self.form.method.value != NONE
+        with suppress(InputError):
+            image = Source.of(self.image.value).image()
+            known = TypedGeometry(self.base.value).known(image)
+            self.geometry_form.show_known(known)
+            self.volume_form["water_per_mm"].native.setPlaceholderText(
+                str(image.metadata.get("water_per_mm", "unknown"))
+            )
+            if "detector" not in known:
+                self._geometry_fold.toggleButton().setChecked(True)
+
+    def _ask_to_load(self) -> None:
+        if name := QFileDialog.getOpenFileName(self.native, "Load a geometry", "", "(*.json)")[0]:
+            self.load_geometry(Path(name))
+
+    def _ask_to_save(self) -> None:
+        if path := ask_where_to_save(self.native, "geometry", [".json"]):
+            self.save_geometry(path)
