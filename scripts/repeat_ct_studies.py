@@ -106,7 +106,7 @@ def cbct(dose: float) -> dict:
                 np.interp(ttf.nyquist_per_mm / 2, ttf.frequency_per_mm, ttf.value) for ttf in ttfs
             )
             losses.append(1 - after / before)
-        row(study, f"TTF lost at half Nyquist, {name}", theirs, f"{np.mean(losses):.0%}")
+        row(study, f"TTF lost at half Nyquist, {name}", theirs, f"{np.mean(losses):z.0%}")
     for (window, pairs), theirs in zip(found.items(), ("10 → 10", "8 → 7"), strict=True):
         plain = measure.catphan(np.mean(pairs[0], axis=0), spacing_mm=pitch)
         bars = [roi for name, roi in plain.rois.items() if name.startswith("bars")]

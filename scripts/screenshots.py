@@ -67,6 +67,20 @@ def measure() -> None:
     save(viewer, "measure")
 
 
+def compare() -> None:
+    viewer = open_viewer([phantoms.cbct(slices=12)])
+    viewer.window.resize(1366, 768)
+    viewer.window.remove_dock_widget("all")
+    widget = viewer.window.add_plugin_dock_widget("napari-cpnr", "Compare")[1]
+    widget.run()
+    settle(widget)
+    viewer.canvas.grid.shape = (3, 2)
+    settle()
+    viewer.scene.camera.center, viewer.scene.camera.zoom = (0, 166, 115), 3.4
+    save(viewer, "compare")
+
+
 if __name__ == "__main__":
     cpnr()
     measure()
+    compare()

@@ -5,7 +5,7 @@ from skimage import restoration
 
 from napari_cpnr import InputError, compare, denoise, io
 from napari_cpnr.denoise._catalogue import FILTERS
-from napari_cpnr.phantoms._noise import blurred_noise
+from napari_cpnr.phantoms._noise import blurred_noise, ct_noise
 
 RNG = np.random.default_rng
 FLAT = np.s_[..., :, :180]
@@ -171,3 +171,63 @@ def test_a_real_scan_is_matched_in_slices_that_the_tuning_never_used(real_data):
 def test_bad_input_names_its_cause(changes, cause):
     with pytest.raises(InputError, match=cause):
         compare.matched(**{"data": scene()[1], "methods": ["gaussian"], **changes})
+
+
+def white(shape=(320, 320), seed=0):
+    return RNG(seed).standard_normal(shape)
+
+
+def test_noise_that_varies_by_slice_is_matched_on_average_and_says_so():
+    noisy = np.linspace(5, 20, 6)[:, None, None] * white((6, 192, 192))
+    result = compare.matched(noisy, ["gaussian", "bilateral"])
+    assert 1 - result["bilateral"].image.var() / noisy.var() == pytest.approx(0.5, abs=0.015)
+    assert "matched only on average: bilateral" in " ".join(result.warnings)
+
+
+def test_a_repeat_shows_coarse_noise_for_what_it_is():
+    first, second = (
+        10 * white(seed=n) + 5 * blurred_noise((320, 320), 4, RNG(n + 2)) for n in (0, 1)
+    )
+    result = compare.matched(first, ["gaussian"], repeat=second)
+    assert 1 - result["gaussian"].image.var() / first.var() == pytest.approx(0.5, abs=0.025)
+
+
+def test_a_processed_image_is_never_credited_with_a_fixed_pattern_as_noise():
+    first, second = (10 * white(seed=n) + 7 * white(seed=9) for n in (0, 1))
+    result = compare.matched(first, {"layer": first / 2}, repeat=second)
+    assert result["layer"].variance_removed == pytest.approx(0.75)
+    assert "fixed pattern" in " ".join(result.warnings)
+
+
+@pytest.mark.parametrize(
+    ("data", "given", "doubt"),
+    [
+        (RNG(0).poisson(0.3, (320, 320)), {}, "one value"),
+        (10 * white(), {"repeat": 5 * white(seed=1)}, "another dose"),
+        (
+            10 * white() + 3 * blurred_noise((320, 320), 4, RNG(1)),
+            {"noise_region": np.s_[:128, :128]},
+            "coarser",
+        ),
+        (
+            10 * ct_noise((320, 320), 0.16, RNG(0)) + 40 * blurred_noise((320, 320), 8, RNG(1)),
+            {},
+            "anatomy",
+        ),
+    ],
+)
+def test_what_may_spoil_the_match_is_told(data, given, doubt):
+    assert doubt in " ".join(compare.matched(data, ["gaussian"], **given).warnings)
+
+
+def test_functions_that_rescale_or_have_limits_neither_hang_nor_fail():
+    def rescales(image, sigma):
+        blurred = ndimage.gaussian_filter(image, sigma)
+        return (blurred - blurred.min()) / np.ptp(blurred)
+
+    def bounded(image, share=0.5):
+        assert share <= 1
+        return image + share * (ndimage.uniform_filter(image, 3) - image)
+
+    result = compare.matched(10 * white((128, 128)), [rescales, bounded], reduction=0.87)
+    assert [each.is_matched for each in result.values()] == [False, True]

@@ -55,7 +55,7 @@ def test_a_comparison_from_click_to_report(viewer, dock, run, qtbot, tmp_path):
     widget.methods.tick(["gaussian"])
     widget.match_cpnr.value = True
     assert "as CPNR does" in run(widget)
-    assert len(viewer.layers) == 5  # the last comparison's are gone
+    assert len(viewer.layers) == 6  # with one result, its difference and the plots
     viewer.window.remove_dock_widget("all")
     assert shown(viewer) == ["vendor", "scan", "notes"]
     assert not viewer.canvas.grid.enabled
@@ -68,3 +68,20 @@ def test_cancel_while_scoring_keeps_the_images(viewer, dock, qtbot):
     qtbot.waitUntil(lambda: len(viewer.layers) > 1, timeout=120_000)
     widget.cancel_button.native.click()
     assert (widget.card, widget.status.value, len(shown(viewer))) == (None, "Cancelled.", 5)
+
+
+def test_a_rerun_reuses_layers_keeps_renamed_ones_and_leaves_3d(viewer, dock, run):
+    viewer.add_image(DATA)
+    widget = dock("Compare")
+    widget.methods.tick(["wavelet", "gaussian"])
+    run(widget)
+    widget.view.value = "differences"
+    kept, reused = viewer.layers["Wavelet 50%"], viewer.layers["Gaussian 50%"]
+    kept.name, pixels = "mine", kept.data
+    widget.reduction.value, viewer.dims.ndisplay = 70, 3
+    run(widget)
+    assert viewer.layers["mine"].data is pixels
+    assert viewer.layers["Wavelet 70%"] is reused
+    assert shown(viewer)[1:] == ["Wavelet 70%", "Gaussian 70%"]
+    assert reused.metadata["settings"]["method"] == "wavelet"
+    np.testing.assert_array_equal(viewer.layers["Removed by Wavelet 70%"].data, DATA - reused.data)

@@ -23,6 +23,7 @@ _TREND_TERMS = 6
 _SPOT = 7.5  # medians of a size, which is 5 σ
 # A tile's size, and how many of them make a sample.
 _LADDER = ((64, 6), (32, 16))
+_FINER = 1.2
 _PURE = 1.05  # the variance of flat tiles over that of their noise
 
 
@@ -92,7 +93,7 @@ def _within(inside: Array, size: int) -> tuple[Tiles, float]:
     return tiles, tiles.pixels / held
 
 
-def found(data: Array, areas: FlatAreas, padding: float | None) -> Flats:
+def found(data: Array, areas: FlatAreas, padding: float | None, repeat: Array | None) -> Flats:
     """Large tiles if enough of them hold only noise, and else the noise estimate's small ones."""
     best = None
     for size, fewest in _LADDER:
@@ -105,13 +106,14 @@ def found(data: Array, areas: FlatAreas, padding: float | None) -> Flats:
             continue
         tiles, values = tiles.only(usable), values[usable]
         total, noise = variances(values), _noise_variances(values, data, areas)
-        intensity, order = values.mean(axis=(1, 2)), np.argsort(areas.intensity)
-        usual = _usual(intensity, areas.intensity[order], areas.variance[order])
-        is_flat = total < noise * (_PURE + 3 * _scatter(size**2, areas))
-        is_flat &= (noise > 0.4 * usual) & (noise < 1.8 * usual)
+        if repeat is not None:  # it shows coarse noise for what it is
+            noise = np.maximum(noise, variances(values - tiles.read(repeat)) / 2)
+        # Noise of any size will do, but not a texture that is finer or coarser than the noise.
+        reach = _PURE + 3 * _scatter(size**2, areas)
+        is_flat = (total < noise * reach) & (total > noise / reach / _FINER)
         is_flat &= ~_has_spots(values)
         if areas.is_ct and areas.intensity.min() > ABOVE_AIR_HU:
-            is_flat &= intensity > ABOVE_AIR_HU
+            is_flat &= values.mean(axis=(1, 2)) > ABOVE_AIR_HU
         if is_flat.sum() >= fewest and np.mean(total[is_flat] / noise[is_flat]) < _PURE:
             tiles = tiles.only(is_flat).some(MOST_PIXELS)
             if best is None or tiles.pixels > 1.5 * best.pixels:
@@ -131,7 +133,12 @@ def _small(data: Array, areas: FlatAreas) -> Flats:
     tiles = areas.tiles.only(chosen)
     noise = areas.variance[chosen]
     if np.mean(variances(tiles.read(data)) / noise) < _PURE:
-        return Flats(tiles)
+        doubt = (
+            f"The flat areas are only {size} pixels wide, too small to tell coarse noise from "
+            "anatomy, so the share removed may be off by several points. A large flat region or a "
+            "repeat image is surer."
+        )
+        return Flats(tiles, None, (doubt,))
     return Flats(tiles, noise)
 
 
@@ -141,19 +148,13 @@ def _has_spots(values: Array) -> Array:
     return smooth.max(axis=(1, 2)) > _SPOT * np.median(smooth, axis=(1, 2))
 
 
-def _usual(intensity: Array, levels: Array, known: Array) -> Array:
-    """The median variance of the flat areas that are nearest in intensity."""
-    nearest = np.searchsorted(levels, intensity)[:, None] + np.arange(-8, 8)
-    return np.median(known[nearest.clip(0, len(known) - 1)], axis=1)
-
-
 def _noise_variances(values: Array, data: Array, areas: FlatAreas) -> Array:
     """From fine detail, which anatomy hardly has, scaled as in the image's own flat areas."""
-    scale = np.mean(areas.variance / _roughness(areas.tiles.read(data)))
-    return scale * _roughness(values)
+    scale = np.mean(areas.variance / roughness(areas.tiles.read(data)))
+    return scale * roughness(values)
 
 
-def _roughness(values: Array) -> Array:
+def roughness(values: Array) -> Array:
     return np.add(*(np.mean(np.diff(values, 2, axis) ** 2, axis=(1, 2)) for axis in (1, 2)))
 
 

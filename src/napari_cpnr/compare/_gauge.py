@@ -34,13 +34,12 @@ class Gauge:
     @classmethod
     def of(cls, data: Array, scene: Scene, region: Any, repeat: Array | None) -> Self:
         padding, areas = scene.padding_value, scene.areas
+        if repeat is not None and (areas is None or areas.are_few):
+            areas = find_flat_areas(data, repeat=repeat, padding_value=padding)
         if region is not None:
             flats = _flats.in_region(data, region, areas if repeat is None else None, padding)
-        elif (areas is not None and not (areas.are_few and repeat is not None)) or (
-            repeat is not None
-            and (areas := find_flat_areas(data, repeat=repeat, padding_value=padding))
-        ):
-            flats = _flats.found(data, areas, padding)
+        elif areas is not None:
+            flats = _flats.found(data, areas, padding, repeat)
         else:
             raise InputError(
                 "No noise was found: the image is constant, noise-free or has no flat area. Give "
@@ -116,25 +115,16 @@ class Gauge:
         # With one seed, a random filter's own noise would cancel in the difference.
         return self.noise(first, None if self.repeat is None else filtered(self.repeat, seed ^ 1))
 
-    def removed(self, after: Array, before: Array | None = None) -> float:
+    def removed(self, after: Array, among: Array | slice = slice(None)) -> float:
         """Anatomy that the tiles hold before and after cancels in the difference of variances."""
         is_pure = self.flats.noise_variance is None
-        lost = np.subtract(
-            *(
-                variances(each, restored=is_pure)
-                for each in (self.before if before is None else before, after)
-            )
-        )
-        return float(lost.sum() / self._noise_variances.sum())
+        first, second = (variances(each[among], restored=is_pure) for each in (self.before, after))
+        return float(np.sum(first - second) / self._noise_variances[among].sum())
 
-    def reach(self, after: Array, before: Array | None = None) -> float:
+    def reach(self, after: Array) -> float:
         """Half of the 95% interval of `removed`."""
-        first, second = (
-            block_means(detrended(each) ** 2)
-            for each in (self.before if before is None else before, after)
-        )
-        noise = block_means(detrended(self.before) ** 2)
-        share, reach = jackknife(lambda lost, all_of_it: lost / all_of_it, first - second, noise)
+        first, second = (block_means(detrended(each) ** 2) for each in (self.before, after))
+        share, reach = jackknife(lambda lost, all_of_it: lost / all_of_it, first - second, first)
         return (
             reach
             if self.flats.noise_variance is None

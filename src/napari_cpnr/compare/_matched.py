@@ -1,36 +1,22 @@
 """Tune filters until all remove the same share of the noise variance."""
 
-import time
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
+from napari_cpnr.compare._bench import TOLERANCE, Bench
+from napari_cpnr.compare._doubts import doubts
 from napari_cpnr.compare._gauge import Gauge
 from napari_cpnr.compare._method import Method, checked_methods
 from napari_cpnr.compare._results import Comparison, Outcome
-from napari_cpnr.compare._tuning import Tuner
-from napari_cpnr.core.checks import check_size, checked_image, checked_number, shape_text
+from napari_cpnr.core.checks import check_size, checked_image, checked_number
 from napari_cpnr.core.errors import InputError
-from napari_cpnr.core.image import Array, settings_record
+from napari_cpnr.core.image import settings_record
 from napari_cpnr.core.parallel import Progress, part
 from napari_cpnr.core.random import checked_seed
 from napari_cpnr.denoise import NoiseModel, estimate_noise
 from napari_cpnr.denoise._catalogue import FILTERS
 from napari_cpnr.denoise._filter import Setup
-from napari_cpnr.denoise._job import rounding_warnings
 from napari_cpnr.denoise._noise_model import noise_settings
-from napari_cpnr.denoise._registry import find_filter
 from napari_cpnr.denoise._scene import Scene
-from napari_cpnr.denoise._slices import as_float32
-
-TOLERANCE = 0.01
-_AIM = 0.005  # a miss beyond this is worth tuning again, if that is cheap
-_SAMPLE_PIXELS = 110_000
-_CHEAP_PIXELS = 2**20
-_VAGUE = 0.025
-_SHIFT_SIGMAS = 0.5
 
 
 def matched(
@@ -83,7 +69,7 @@ def matched(
         )
         noise = found if noise is None else noise
     scene = Scene.of(array, noise, padding_value)
-    bench = _Bench(Gauge.of(array, scene, noise_region, second), seed, threads)
+    bench = Bench(Gauge.of(array, scene, noise_region, second), seed, threads)
 
     outcomes: dict[str, Outcome] = {}
     failures: dict[str, str] = {}
@@ -125,7 +111,7 @@ def matched(
             {**options, "noise_source": gauge.source, "noise": noise_settings(scene.noise)},
         ),
         warnings=(
-            *_doubts(gauge, ordered),
+            *doubts(gauge, ordered),
             *named(failures),
             *(
                 text
@@ -146,136 +132,6 @@ def named(messages: dict[str, str]) -> list[str]:
     ]
 
 
-@dataclass(frozen=True)
-class _Bench:
-    gauge: Gauge
-    seed: int
-    threads: int | None
-
-    def outcome(self, method: Method, target: float, progress: Progress) -> Outcome:
-        if method.is_processed:
-            return self.processed(method.filter, target)
-        setup = Setup(find_filter(method.filter, method.name), self.gauge.scene, method.options)
-        if setup.options.get("volumetric"):
-            raise InputError(
-                "A comparison tunes filters slice by slice. Run the 3-D filter by itself, and "
-                "compare its result as a processed image."
-            )
-        return self._tuned(setup, target, progress)
-
-    def run(
-        self, setup: Setup, strength: float, target: float | None, progress: Progress
-    ) -> Outcome:
-        start = time.perf_counter()
-        image = setup.run(self.gauge.data, strength, self.seed, self.threads, progress)
-        seconds = time.perf_counter() - start
-        left = self.gauge.after(setup, strength, self.seed, self.threads, image)
-        found = self._measured(
-            image,
-            left,
-            None,
-            target,
-            "It could not be tuned to {wanted}: at best it removes {removed}.",
-        )
-        settings = {
-            **setup.settings(strength, self.seed),
-            "variance_removed": found.variance_removed,
-        }
-        return replace(found, strength=strength, seconds=seconds, settings=settings, _setup=setup)
-
-    def _tuned(self, setup: Setup, target: float, progress: Progress) -> Outcome:
-        whole = self.gauge
-        each_px = whole.first(1).cost_px
-        sample = whole.first(
-            max(_SAMPLE_PIXELS // each_px, 40_000 // whole.flats.tiles.size**2 // 2, 1)
-        )
-        known: dict[str, float] = {}
-
-        def removed(gauge: Gauge, strength: float) -> float:
-            key = f"{gauge is whole} {setup.parameters(strength)}"  # whole numbers repeat
-            if key not in known:
-                progress(0.3 * (1 - 0.8 ** (len(known) + 1)))
-                known[key] = gauge.removed(gauge.after(setup, strength, self.seed, self.threads))
-            return known[key]
-
-        tuner = Tuner(lambda strength: removed(sample, strength), setup.filter.most_strength)
-
-        def corrected(strength: float, truth: float) -> float:
-            return tuner.strength_for(target - (truth - tuner.readings[strength]))
-
-        strength = tuner.strength_for(target)
-        is_cheap = whole.data.size <= _CHEAP_PIXELS
-        if not is_cheap and sample.cost_px < whole.cost_px:
-            strength = corrected(strength, removed(whole, strength))
-        tried = [self.run(setup, strength, target, part(progress, 0.3, 0.9))]
-        while len(tried) < 4 and abs(tried[-1].variance_removed - target) > (
-            _AIM if is_cheap else TOLERANCE
-        ):
-            last, strength = strength, corrected(strength, tried[-1].variance_removed)
-            if abs(tuner.readings[strength] - tuner.readings[last]) < 0.002:
-                break
-            tried = [
-                replace(each, image=np.empty(0)) if each is not _best(tried, target) else each
-                for each in tried
-            ]
-            tried.append(self.run(setup, strength, target, lambda _share: progress(0.9)))
-        return _best(tried, target)
-
-    def processed(self, given: Any, target: float | None) -> Outcome:
-        gauge, image = self.gauge, checked_image(given, "The processed image")
-        if image.shape != gauge.data.shape:
-            raise InputError(
-                f"The processed image is {shape_text(image.shape)}, but the original is "
-                f"{shape_text(gauge.data.shape)}."
-            )
-        image = np.array(as_float32(image))
-        before, left = (gauge.noise(gauge.flats.tiles.read(each)) for each in (gauge.data, image))
-        if not np.isfinite(left).all():
-            raise InputError(
-                "The processed image holds NaN or infinity where the original is flat."
-            )
-        found = self._measured(
-            image,
-            left,
-            before,
-            target,
-            "It was processed elsewhere, and removes {removed}, not {wanted}.",
-        )
-        return replace(found, settings={"filter": None, "variance_removed": found.variance_removed})
-
-    def _measured(
-        self, image: Array, left: Array, before: Array | None, target: float | None, if_missed: str
-    ) -> Outcome:
-        gauge, doubts = self.gauge, []
-        removed, reach = gauge.removed(left, before), gauge.reach(left, before)
-        is_matched = target is None or abs(removed - target) <= TOLERANCE
-        if not is_matched:
-            missed = if_missed.format(wanted=f"{target:.1%}", removed=f"{removed:.1%}")
-            doubts.append(f"{missed} So its noise is not matched to the others'.")
-        shift = gauge.noise(gauge.flats.tiles.read(image)).mean() / gauge.sigma
-        if abs(shift) > _SHIFT_SIGMAS:
-            doubts.append(
-                f"It moves the mean of flat areas by {shift:.3g} σ. If it rescales the values, its "
-                "scores mean nothing."
-            )
-        return Outcome(
-            image=image,
-            strength=None,
-            variance_removed=removed,
-            variance_removed_interval=(removed - reach, removed + reach),
-            is_matched=is_matched,
-            seconds=None,
-            settings={},
-            warnings=tuple(doubts),
-            _setup=None,
-            _noise=left,
-        )
-
-
-def _best(tried: list[Outcome], target: float) -> Outcome:
-    return min(tried, key=lambda each: abs(each.variance_removed - target))
-
-
 def _is_cpnr(method: Method) -> bool:
     return isinstance(method.filter, str) and method.filter.strip().lower() == "cpnr"
 
@@ -283,21 +139,3 @@ def _is_cpnr(method: Method) -> bool:
 def _checked_reduction(reduction: Any) -> float:
     name = 'reduction, a share such as 0.5 if it is not "cpnr",'
     return checked_number(reduction, name, 0, 0.9999, above=True)
-
-
-def _doubts(gauge: Gauge, outcomes: dict[str, Outcome]) -> Iterator[str]:
-    yield from gauge.scene.noise.warnings + gauge.flats.warnings
-    yield from rounding_warnings(gauge.data, gauge.scene.noise)
-    if gauge.flats.noise_variance is not None:
-        yield (
-            "Even the flattest areas hold some anatomy, and what a filter removes of it counts as "
-            "noise. A repeat image gives a fairer match."
-        )
-    elif (
-        np.median([np.ptp(each.variance_removed_interval) for each in outcomes.values()])
-        > 2 * _VAGUE
-    ):
-        yield (
-            "There are few flat pixels, so elsewhere the share removed may differ by several "
-            "points. Use a larger flat region, or more slices."
-        )

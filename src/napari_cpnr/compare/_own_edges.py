@@ -86,7 +86,9 @@ class OwnEdges:
         sums, counts = self._edges.products(splines)
         square, reach = jackknife(np.divide, sums[counts > 0], counts[counts > 0])
         flat_sums, flat_counts = self._flats.products(splines)
-        return root_of(square - flat_sums.sum() / max(flat_counts.sum(), 1), reach)
+        # Noise repeats a little too, but need not at edges as it does in flat areas.
+        of_noise = flat_sums.sum() / max(flat_counts.sum(), 1)
+        return root_of(square - of_noise, reach + abs(of_noise))
 
 
 def _smoothed(patches: Array, order: tuple[int, int]) -> Array:

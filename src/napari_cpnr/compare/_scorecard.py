@@ -109,6 +109,7 @@ def checked_reference(reference: Any, data: Array) -> Array | None:
 
 
 def checked_inserts(inserts: Any) -> list[Any]:
+    inserts = () if inserts is None else inserts
     is_one = isinstance(inserts, Roi | np.ndarray) or any(
         isinstance(each, slice) for each in inserts
     )

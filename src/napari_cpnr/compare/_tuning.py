@@ -2,13 +2,17 @@
 
 import itertools
 import math
+import time
 from collections.abc import Callable
 
 import scipy  # its slow modules load on first use
 
+from napari_cpnr.core.errors import InputError
+
 _CLOSE = 0.0015
-_FIRST_FACTOR, _LARGEST_FACTOR = 1.4, 10.0
+_FIRST_FACTOR, _LARGEST_FACTOR = 1.4, 4.0
 _WEAKEST = 1e-12
+_MOST_FAILURES, _DRAG = 6, 30
 _STALLED, _WORSE = 0.002, 0.01
 
 
@@ -18,6 +22,7 @@ class Tuner:
     def __init__(self, removed: Callable[[float], float], most_strength: float) -> None:
         self._removed, self._most = removed, most_strength
         self.readings: dict[float, float] = {}
+        self._seconds: list[float] = []
 
     def strength_for(self, target: float) -> float:
         """The strength that comes closest, which may not be close."""
@@ -40,7 +45,9 @@ class Tuner:
 
     def _read(self, strength: float) -> float:
         if strength not in self.readings:
+            start = time.perf_counter()
             self.readings[strength] = self._removed(strength)
+            self._seconds.append(max(time.perf_counter() - start, 0.005))
         return self.readings[strength]
 
     def _closest(self, target: float) -> float:
@@ -60,17 +67,28 @@ class Tuner:
     def _widen(self, target: float, upwards: bool) -> bool:
         """Step outwards until the target is passed, or plainly will not be."""
         strength, factor, stalls = (max if upwards else min)(self.readings), _FIRST_FACTOR, 0
-        first_miss = abs(self.readings[strength] - target)
+        first_miss, failures = abs(self.readings[strength] - target), 0
         while strength > _WEAKEST and not (upwards and strength >= self._most):
             last = self.readings[strength]
-            strength = min(strength * factor, self._most) if upwards else strength / factor
-            now = self._read(strength)
+            further = min(strength * factor, self._most) if upwards else strength / factor
+            try:
+                now, strength = self._read(further), further
+            except InputError:  # a user's function may have limits, so creep up on them
+                if (failures := failures + 1) > _MOST_FAILURES:
+                    break
+                factor **= 0.5
+                continue
             if self._is_near(target) or self._bracket(target):
                 return True
             gained = abs(last - target) - abs(now - target)
-            # Going up can be slow, so it ends where the filter acts and does no better.
+            # Going up can be slow, so it ends where the filter acts and does no better. One that
+            # seems not to act may only have large units: it ends when its runs begin to drag.
             stalls = stalls + 1 if upwards and gained < _STALLED and 0.05 < now < target else 0
-            if stalls >= 2 or abs(now - target) > first_miss + _WORSE:
+            is_dragging = gained < _STALLED and self._seconds[-1] > max(
+                _DRAG * min(self._seconds), 0.3
+            )
+            if stalls >= 2 or is_dragging or abs(now - target) > first_miss + _WORSE:
                 break
-            factor = min(factor**1.5 if gained > _STALLED else factor**2, _LARGEST_FACTOR)
+            if not failures:
+                factor = min(factor**1.5 if gained > _STALLED else factor**2, _LARGEST_FACTOR)
         return False

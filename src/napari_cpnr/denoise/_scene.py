@@ -11,7 +11,7 @@ from napari_cpnr.core.image import Array, finite_sample
 from napari_cpnr.denoise._flat_areas import FlatAreas, find_flat_areas
 from napari_cpnr.denoise._noise_estimate import model_from
 from napari_cpnr.denoise._noise_model import NoiseModel, as_model
-from napari_cpnr.denoise._slices import check_grey
+from napari_cpnr.denoise._slices import as_float32, check_grey
 
 _USUAL_GRAIN_PX = 0.6
 _MOST_OFFSET = 0.3  # of the variance, for the square root still to even the noise
@@ -32,6 +32,7 @@ class Scene:
     def of(cls, data: Array, noise: Any, padding_value: Any, spacing_mm: Any = None) -> Self:
         """`noise` is σ, a model, or None to estimate one."""
         check_grey(data.shape)
+        as_float32(finite_sample(data, 4096))  # refuses values that it cannot hold
         padding, spacing = checked_padding(padding_value), checked_spacing(spacing_mm, data.ndim)
         model = None if noise is None else as_model(noise)
         areas = find_flat_areas(data, padding_value=padding)

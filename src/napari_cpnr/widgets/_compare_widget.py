@@ -149,11 +149,11 @@ class CompareWidget(ComparePanel):
 
         def show(outcome: tuple[compare.Scorecard, list[Finding], Array]) -> None:
             self.card, findings, picture = outcome
-            self.stage.add_plots(picture)
             self.scores.show()
             self._show_table()
             self.plot.show_findings(findings)
             self.show_result(summary, shortened(self.card.warnings, "the report"))
+            self.stage.set_plots(picture)
             self.show_view()
 
         self.start(work, show)

@@ -1,6 +1,6 @@
 """Shows a comparison's layers: in a grid, as differences, flickering, or as plots."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import dask.array
@@ -19,6 +19,7 @@ IMAGES, DIFFERENCES, FLICKER, PLOTS, USUAL = "images", "differences", "flicker",
 _WINDOW = ("contrast_limits", "gamma", "colormap")
 _FLICKER_MS = 450
 _LABEL_POINTS = 10
+_GIVEN = "given_name"
 
 
 class SideBySide:
@@ -29,6 +30,8 @@ class SideBySide:
         self.images: dict[str, Any] = {}  # by title, with the original first
         self.differences: list[Any] = []
         self.plots: list[Any] = []
+        self._spare_differences: list[Any] = []
+        self._picture: Array | None = None
         self._sigma = 1.0
         self._before: tuple[bool, list[tuple[Any, bool, bool]]] | None = None
         self._pair: list[Any] = []
@@ -37,33 +40,46 @@ class SideBySide:
         self.timer.timeout.connect(self._flick)
 
     def replace(self, original: Any, results: Mapping[str, LayerData], sigma: float) -> None:
-        """Those of the last comparison go."""
-        self.restore()
-        linked = self._present([*self.images.values()])
-        if len(linked) > 1:
+        """The last comparison's layers are used again, but for those that the user renamed."""
+        self.timer.stop()
+        self._viewer.dims.ndisplay = 2
+        if len(linked := self._present([*self.images.values()])) > 1:
             unlink_layers(linked, _WINDOW)
-        for layer in self._present(
-            [*list(self.images.values())[1:], *self.differences, *self.plots]
-        ):
-            if layer is not original:
-                self._viewer.layers.remove(layer)
         self._remember()
-        added = self._panel.add_layers(results.values())
-        self.images = {"Original": original, **dict(zip(results, added, strict=True))}
-        self.differences, self.plots, self._sigma = [], [], sigma
+        is_same = self.images.get("Original") is original
+        spare = self._spare(list(self.images.values())[1:], is_same, original)
+        self._spare_differences = self._spare(
+            [*self.differences, *self._spare_differences], is_same, original
+        )
+        self.plots, self._picture = self._spare(self.plots, is_same, original), None
+        layers = self._filled(
+            spare, results.values(), lambda made: self._panel.add_layers([made])[0]
+        )
+        self.images = {"Original": original, **dict(zip(results, layers, strict=True))}
+        self.differences, self._sigma = [], sigma
+        if self._spare_differences:
+            self._add_differences()
         link_layers(list(self.images.values()), _WINDOW)
-        self._viewer.layers.selection.active = added[0]
+        self._viewer.layers.selection.active = layers[0]
 
-    def add_plots(self, picture: Array) -> None:
+    def set_plots(self, picture: Array) -> None:
         """Over the image, and hidden until they are asked for."""
+        self._picture = picture
+        if self._viewer.dims.ndisplay == 3:  # napari cannot add a colour image then
+            return
         first = next(iter(self.images.values()))
         low, high = first.extent.world[:, -2:]
         step = max(high - low) / max(picture.shape[:2])
-        options = {"scale": (step, step), "translate": low, "units": first.units[-2:], "rgb": True}
-        look = {"name": "Comparison plots", "visible": False, "interpolation2d": "linear"}
-        active = self._viewer.layers.selection.active
-        self.plots = [self._viewer.add_image(picture, **options, **look, metadata={ROLE: "plot"})]
-        self._viewer.layers.selection.active = active
+        place = {"scale": (step, step), "translate": low, "units": first.units[-2:]}
+        look = {
+            "name": "Comparison plots",
+            "rgb": True,
+            "interpolation2d": "linear",
+            "metadata": {ROLE: "plot"},
+        }
+        self.plots = self._filled(
+            self._present(self.plots), [(picture, {**place, **look}, "image")], self._add_hidden
+        )
 
     def show(self, mode: str, pair: Sequence[str] = ()) -> None:
         self.timer.stop()
@@ -71,6 +87,11 @@ class SideBySide:
             self.restore()
             return
         self._remember()
+        if mode == PLOTS and self._picture is None:
+            mode = IMAGES
+        elif mode == PLOTS and self._picture is not None:
+            self._viewer.dims.ndisplay = 2
+            self.set_plots(self._picture)
         was_plots = any(layer.visible for layer in self._present(self.plots))
         if mode == DIFFERENCES and not self._present(self.differences):
             self._add_differences()
@@ -113,17 +134,58 @@ class SideBySide:
         """Lazy, so that a volume's take no time or memory until a slice is shown."""
         (_, original), *results = self.images.items()
         source, reach = Source.of(original), DIFFERENCE_SIGMAS * self._sigma
-        active, self.differences = self._viewer.layers.selection.active, []
+        made = []
         for title, layer in results:
             removed = _lazy(source.data).astype(np.float32) - _lazy(layer.data)
             look = {"name": f"Removed by {title}", "colormap": "gray", "gamma": 1}
-            _, options, _ = source.alike(
-                Image(removed, metadata={"window": (-reach, reach)}), "", "difference", **look
+            made.append(
+                source.alike(
+                    Image(removed, metadata={"window": (-reach, reach)}), "", "difference", **look
+                )
             )
-            self.differences.append(self._viewer.add_image(removed, **options))
+        self.differences = self._filled(self._spare_differences, made, self._add_hidden)
+        self._spare_differences = []
         if len(self.differences) > 1:
             link_layers(self.differences, _WINDOW)
+
+    def _add_hidden(self, made: LayerData) -> Any:
+        active = self._viewer.layers.selection.active
+        layer = self._viewer.add_image(made[0], **made[1], visible=False)
         self._viewer.layers.selection.active = active
+        return layer
+
+    def _spare(self, layers: Sequence[Any], is_same: bool, original: Any) -> list[Any]:
+        """Those that can take new pixels. The rest go, unless the user has made them theirs."""
+        ours = [
+            each
+            for each in self._present(layers)
+            if each.name == each.metadata.get(_GIVEN) and each is not original
+        ]
+        for layer in () if is_same else ours:
+            self._viewer.layers.remove(layer)
+        return ours if is_same else []
+
+    def _filled(
+        self, spare: Sequence[Any], made: Iterable[LayerData], add: Callable[[LayerData], Any]
+    ) -> list[Any]:
+        """Adding and removing a layer take napari far longer than new pixels do."""
+        layers, spare = [], list(spare)
+        for number, layer in enumerate(spare):
+            layer.name = f"…{number}"  # frees its name for whichever now has it
+        for data, options, kind in made:
+            if not spare:
+                layers.append(add((data, options, kind)))
+                continue
+            layers.append(layer := spare.pop(0))
+            layer.data, layer.name, layer.metadata = data, options["name"], options["metadata"]
+            for key in ("scale", "translate", "contrast_limits"):
+                if key in options:
+                    setattr(layer, key, options[key])
+        for layer in spare:
+            self._viewer.layers.remove(layer)
+        for layer in layers:
+            layer.metadata[_GIVEN] = layer.name
+        return layers
 
     def _flick(self) -> None:
         if len(pair := self._present(self._pair)) < 2:
