@@ -61,6 +61,22 @@ def test_borders_do_not_ring_and_the_mean_is_kept(method, border):
 
 
 @each_method
+def test_a_lone_faint_disk_is_not_smoothed_away(method):
+    truth = 1000 + 100 * (np.hypot(*np.indices((256, 256)) - 100.3) < 8)
+    edges, psf = ndimage.morphological_gradient(truth, 7) > 0, restore.motion_psf(5, 0)
+    blurred = noisy(ndimage.convolve(truth.astype(float), psf))
+    error = restored(blurred, psf, method=method) - truth
+    assert rms(error[edges]) ** 2 < 0.8 * rms((blurred - truth)[edges]) ** 2
+
+
+@each_method
+def test_the_noise_of_small_bright_parts_is_allowed_for(method):
+    truth = 10 * (phantoms.contrast_disks(size=160).data - 1000) + 5
+    counts = np.random.default_rng(0).poisson(ndimage.convolve(truth, PSF))
+    assert rms(restored(counts, method=method) - truth) < 0.7 * rms(counts - truth)
+
+
+@each_method
 def test_noise_free_input_with_an_inexact_psf(disks, drawn_line, method):
     blurred = ndimage.convolve(disks[0], drawn_line(7, 30))
     assert rms(restored(blurred, method=method) - disks[0]) < 0.65 * rms(blurred - disks[0])
@@ -147,7 +163,9 @@ def test_progress_rises_and_can_stop_the_work(disks, method):
         restored(disks[1], method=method, progress=cancel)
 
 
-def test_an_off_centre_psf_is_named(disks):
+def test_doubtful_psfs_are_named(disks):
+    wide = restore.deconvolve_result(disks[1], np.ones((1, 70)), method="wiener")
+    assert "half of the image" in wide.warnings[-1]
     psf = np.pad(PSF, ((0, 0), (6, 0)))
     assert "shifted" in restore.deconvolve_result(disks[1], psf, method="wiener").warnings[-1]
 

@@ -7,12 +7,14 @@ from typing import Annotated
 
 import typer
 
+from napari_cpnr.cli._blur import blur, budget, motion
 from napari_cpnr.cli._catphan import catphan
 from napari_cpnr.cli._compare import compare, distortion
 from napari_cpnr.cli._console import say
 from napari_cpnr.cli._denoise import denoise
 from napari_cpnr.cli._measure import detectability, dqe, mtf, nps, statistics, ttf
 from napari_cpnr.cli._reconstruct import reconstruct
+from napari_cpnr.cli._restore import restore
 from napari_cpnr.cli._view import view
 from napari_cpnr.core.errors import OUT_OF_MEMORY, InputError
 from napari_cpnr.core.version import NAME_AND_VERSION
@@ -29,6 +31,10 @@ for command in (
     denoise,
     compare,
     distortion,
+    restore,
+    budget,
+    motion,
+    blur,
     reconstruct,
     catphan,
     mtf,

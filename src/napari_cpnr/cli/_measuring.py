@@ -89,8 +89,8 @@ class Bench:
             if path.exists() and not self.overwrite:
                 raise InputError(f"{path} exists. Choose another name, or add --overwrite.")
 
-    def image(self, path: Path) -> Image:
-        with stage("Reading", quiet=False) as progress:
+    def image(self, path: Path, quiet: bool = False) -> Image:
+        with stage("Reading", quiet) as progress:
             image = self.reader.read(path, progress, series=self.series)
         self.sources += image.metadata["source_paths"]
         return image
@@ -142,6 +142,13 @@ class Bench:
                     say(f"  {printable(quantity_text(quantity))}", sys.stdout)
         if self.as_json:
             print(as_json(findings))
+
+    def region(self, image: Image, text: str | None, key: str = "nps") -> Roi | None:
+        """The one ROI that `text` gives, if there is any text. A point snaps as for `key`."""
+        rois = self.rois(key, image, [text]) if text else []
+        if len(rois) > 1:
+            raise InputError(f"{text} holds {len(rois)} ROIs, and one is needed.")
+        return rois[0] if rois else None
 
     def rois(self, key: str, image: Image, texts: Sequence[str] | None) -> list[Roi]:
         rois: list[Roi] = []

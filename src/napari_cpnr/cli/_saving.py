@@ -1,17 +1,31 @@
 """Saving the images that a command makes."""
 
+import json
+import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Annotated, Any
 
 import numpy as np
+import typer
 
 from napari_cpnr import io
 from napari_cpnr.cli._console import say, stage
 from napari_cpnr.core.errors import InputError, ResultWarning
 from napari_cpnr.core.image import Image
 from napari_cpnr.io._write import check_writable
+
+JSON_FORMAT_VERSION = 1
+
+Source = Annotated[Path, typer.Argument(metavar="IN", help="A file, or a folder of slices.")]
+Target = Annotated[
+    Path, typer.Argument(metavar="OUT", help=".tif, .npy, .dcm, or a folder for DICOM slices.")
+]
+Quiet = Annotated[
+    bool, typer.Option("--quiet", "-q", help="No progress or summary.", rich_help_panel="Output")
+]
 
 
 def check_outputs(outputs: Sequence[tuple[Path, Image]], overwrite: bool) -> None:
@@ -26,15 +40,44 @@ def check_outputs(outputs: Sequence[tuple[Path, Image]], overwrite: bool) -> Non
             raise InputError(str(error).replace("allow overwriting", "add --overwrite")) from None
 
 
-def save_images(outputs: Sequence[tuple[Path, Image]], overwrite: bool, quiet: bool) -> list[str]:
-    """Says and returns the caveats on the first image, and on saving."""
+def save_images(
+    outputs: Sequence[tuple[Path, Image]], overwrite: bool, quiet: bool, more: Sequence[str] = ()
+) -> list[str]:
+    """Says and returns the caveats on the first image, `more` of them, and those on saving."""
     with warnings.catch_warnings(record=True) as caught, stage("Saving", quiet) as progress:
         warnings.simplefilter("always", ResultWarning)
         for path, image in outputs:
             io.write(path, image, overwrite=overwrite, progress=progress)
     caveats = list(
-        dict.fromkeys([*outputs[0][1].warnings, *(str(each.message) for each in caught)])
+        dict.fromkeys([*outputs[0][1].warnings, *more, *(str(each.message) for each in caught)])
     )
     for caveat in caveats:
         say(f"warning: {caveat}")
     return caveats
+
+
+def announce(
+    path: Path,
+    made: Image,
+    lines: Sequence[str],
+    found: Mapping[str, Any],
+    caveats: Sequence[str],
+    as_json: bool,
+    quiet: bool,
+) -> None:
+    """What was saved: in `lines`, or as JSON with what was `found`."""
+    if as_json:
+        fields = {
+            "format_version": JSON_FORMAT_VERSION,
+            "output": str(path),
+            "shape": made.data.shape,
+            "spacing_mm": made.spacing_mm,
+            "value_unit": made.metadata.get("value_unit"),
+            **found,
+            "settings": made.metadata["settings"],
+            "warnings": caveats,
+        }
+        print(json.dumps(fields, indent=2))
+    elif not quiet:
+        for line in (*lines, f"Saved {path}"):
+            say(line, sys.stdout)

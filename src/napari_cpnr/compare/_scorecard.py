@@ -1,9 +1,7 @@
 """What each filter of a comparison costs."""
 
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,14 +13,14 @@ from napari_cpnr.compare._method import ORIGINAL
 from napari_cpnr.compare._observer import TASK_PX
 from napari_cpnr.compare._own_edges import OwnEdges
 from napari_cpnr.compare._results import Comparison, Outcome, Score, Scorecard, Scores
+from napari_cpnr.compare._sheet import Sheet, pitch_and_unit, region_pixels, warnings_of
 from napari_cpnr.compare._texture import Texture, kurtosis
-from napari_cpnr.core.checks import checked_image, checked_spacing, pixel_spacing, shape_text
+from napari_cpnr.core.checks import checked_image, shape_text
 from napari_cpnr.core.errors import InputError, ResultWarning
 from napari_cpnr.core.image import Array, settings_record
 from napari_cpnr.core.parallel import Progress, part
 from napari_cpnr.core.roi import Roi
 from napari_cpnr.denoise._gaps import gaps_of
-from napari_cpnr.denoise._noise_region import box_and_mask
 from napari_cpnr.measure import Curve, Mtf, detectability, disk_ttf, psnr, ssim
 from napari_cpnr.measure._sinusoid import SHORT_FREQUENCIES, SHORT_PHASES, TILE
 
@@ -63,8 +61,7 @@ def scorecard(
     if not isinstance(comparison, Comparison):
         raise InputError("scorecard needs the result of compare.matched.")
     gauge = comparison._gauge
-    has_spacing = None not in (checked_spacing(spacing_mm, gauge.data.ndim) or (None,))[-2:]
-    pitch = pixel_spacing(spacing_mm, gauge.data.ndim) if has_spacing else (1.0, 1.0)
+    pitch, length_unit = pitch_and_unit(spacing_mm, gauge.data.ndim)
     judge = _Judge(
         gauge,
         pitch,
@@ -80,18 +77,11 @@ def scorecard(
         )
         for number, (name, outcome) in enumerate(entries.items())
     }
-    shared = scores[ORIGINAL].warnings
-    own = (
-        f"{name}: {text}"
-        for name, each in scores.items()
-        for text in each.warnings
-        if text not in shared
-    )
     return Scorecard(
         comparison=comparison,
-        length_unit="mm" if has_spacing else "px",
+        length_unit=length_unit,
         settings=settings_record("scorecard", judge.settings(), comparison.settings),
-        warnings=tuple(dict.fromkeys([*comparison.warnings, *shared, *own])),
+        warnings=warnings_of(scores, comparison.warnings),
         _scores=scores,
     )
 
@@ -122,26 +112,6 @@ def checked_inserts(inserts: Any) -> list[Any]:
 def _insert_name(insert: Any, number: int) -> str:
     is_named = isinstance(insert, Roi) and not insert.name.startswith("ROI")
     return insert.name if is_named else f"insert {number}"
-
-
-@dataclass
-class _Sheet:
-    figures: dict[str, Score] = field(default_factory=dict)
-    curves: dict[str, Curve] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-
-    @contextmanager
-    def measuring(self, what: str) -> Iterator[None]:
-        """One measure that fails must not cost the others."""
-        try:
-            yield
-        except InputError as error:
-            self.warnings.append(f"No {what}. {error}")
-
-    def add_ttf(self, key: str, what: str, ttf: Mtf) -> None:
-        self.curves[f"ttf_{key}"] = ttf
-        self.figures[f"f50_{key}"] = Score(ttf.f50_per_mm, ttf.f50_interval_per_mm)
-        self.warnings += [f"{what}: {text}" for text in ttf.warnings]
 
 
 class _Judge:
@@ -189,7 +159,7 @@ class _Judge:
         }
 
     def scores(self, outcome: Outcome | None, progress: Progress) -> Scores:
-        sheet, image = _Sheet(), self._gauge.data if outcome is None else outcome.image
+        sheet, image = Sheet(), self._gauge.data if outcome is None else outcome.image
         with sheet.measuring("NPS"):
             self._add_noise(sheet, outcome)
         progress(0.05)
@@ -210,9 +180,9 @@ class _Judge:
             with sheet.measuring("PSNR or SSIM"):
                 self._add_likeness(sheet, image, self._reference, part(progress, 0.9, 1))
         progress(1)
-        return Scores(figures=sheet.figures, curves=sheet.curves, warnings=tuple(sheet.warnings))
+        return sheet.scores()
 
-    def _add_noise(self, sheet: _Sheet, outcome: Outcome | None) -> None:
+    def _add_noise(self, sheet: Sheet, outcome: Outcome | None) -> None:
         gauge = self._gauge
         left, is_pair = (
             gauge.before if outcome is None else outcome._noise,
@@ -240,23 +210,16 @@ class _Judge:
         if outcome is not None:
             sheet.figures["texture_shift"] = texture.shift_from(self._texture)
 
-    def _system_blur_px(self, original: _Sheet) -> float:
+    def _system_blur_px(self, original: Sheet) -> float:
         """For known disks: that of real inserts, or else what would give the noise its grain."""
         f50s = [each.value for key, each in original.figures.items() if key.startswith("f50")]
         blurs = [_GAUSSIAN_F50 / (f50 * min(self._pitch)) for f50 in f50s if f50 > 0]
         return round(float(np.clip(np.median(blurs or self._gauge.scene.grain_px), 0.6, 2.5)), 2)
 
     def _insert_ttf(self, image: Array, insert: Any) -> Mtf:
-        if isinstance(insert, Roi):
-            if insert.axes != (-2, -1):
-                raise InputError("It must be drawn in the plane of the last two axes.")
-            pixels = insert.placed(image)[0]
-        else:
-            box, inside = box_and_mask(insert, image.shape, "The insert's region")
-            pixels = np.ma.masked_array(image[box], ~inside)
-        return disk_ttf(pixels, spacing_mm=self._pitch)
+        return disk_ttf(region_pixels(image, insert, "The insert's region"), spacing_mm=self._pitch)
 
-    def _add_known(self, sheet: _Sheet, outcome: Outcome | None, progress: Progress) -> None:
+    def _add_known(self, sheet: Sheet, outcome: Outcome | None, progress: Progress) -> None:
         setup = outcome._setup.at(outcome.strength or 0) if outcome and outcome._setup else None
         trial = known.Trial(
             self._own, self._simulated, setup, self._pitch, self._blur_px, self._seed, self._threads
@@ -306,7 +269,7 @@ class _Judge:
         own = [key for key in self._original if key.startswith("ttf_insert")]
         return min(own, key=lambda key: abs(self._original[key].contrast), default="ttf_low")
 
-    def _add_detectability(self, sheet: _Sheet) -> None:
+    def _add_detectability(self, sheet: Sheet) -> None:
         key = self._task_ttf()
         ttf: Any = sheet.curves.get(key)
         noise: Any = sheet.curves.get("nps")
@@ -318,7 +281,7 @@ class _Judge:
         sheet.figures["d_prime"] = Score(found.value.item(), (found.low.item(), found.high.item()))
 
     def _add_likeness(
-        self, sheet: _Sheet, image: Array, reference: Array, progress: Progress
+        self, sheet: Sheet, image: Array, reference: Array, progress: Progress
     ) -> None:
         step = -(-image.size // _MOST_REFERENCE_PIXELS)
         first, second, original = (

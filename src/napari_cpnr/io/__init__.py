@@ -1,5 +1,6 @@
 """Files in and out: DICOM, TIFF, PNG, NumPy, MATLAB, HDF5 and raw dumps; ROIs and tables."""
 
+from napari_cpnr.io._position_table import read_positions
 from napari_cpnr.io._projections import read_projections
 from napari_cpnr.io._raw import read_raw
 from napari_cpnr.io._read import read, read_all
@@ -10,6 +11,7 @@ from napari_cpnr.io._write import write
 __all__ = [
     "read",
     "read_all",
+    "read_positions",
     "read_projections",
     "read_raw",
     "read_response",

@@ -106,20 +106,25 @@ def read_text(path: Path) -> str:
             return raw.decode("cp1252", "replace")  # it can change a name, but no number
 
 
-def read_table(path: Path) -> Table:
+def read_table(path: Path, fewest_columns: int = 2) -> Table:
     text = unicodedata.normalize("NFC", read_text(path)).replace("\0", "").rstrip("\x1a")
     with reading(path, "it is not a table"):
         rows = max((_rows(text, delimiter) for delimiter in _DELIMITERS), key=_tidiness)
-    numeric = [i for i, row in enumerate(rows) if sum(map(is_number, row.cells)) >= 2]
+        width = 2
+        if fewest_columns == 1 and _is_one_column(rows, whole := _rows(text, "\t")):
+            rows, width = whole, 1
+    numeric = [i for i, row in enumerate(rows) if sum(map(is_number, row.cells)) >= width]
     if not numeric:
-        raise unreadable(path, "it has no row with two numbers in it")
+        raise unreadable(
+            path, f"it has no row with {'two numbers' if width > 1 else 'a number'} in it"
+        )
     # A damaged first or last row is data, and must be reported, not passed over as a title.
     first, last = numeric[0], numeric[-1]
     while first and _looks_like_data(rows[first - 1]):
         first -= 1
     while last + 1 < len(rows) and any(map(is_number, rows[last + 1].cells)):
         last += 1
-    header = _header(rows[:first])
+    header = _header(rows[:first], width)
     body = [row for row in rows[first : last + 1] if row.cells != header]
     for row in body:
         if row.cells[0].lower().rstrip(":") in ("total", "sum"):
@@ -151,14 +156,26 @@ def _mark_in(number: str) -> str | None:
     return None
 
 
+def _is_one_column(parted: list[Row], whole: list[Row]) -> bool:
+    """A comma in it is a decimal mark only if it is under a heading that has none."""
+    if not _tidiness(parted)[0]:
+        return True
+    first = next((i for i, row in enumerate(whole) if is_number(row.cells[0])), 0)
+    return (
+        first > 0
+        and "," not in whole[first - 1].cells[0]
+        and all(is_number(row.cells[0]) and not any(row.cells[1:]) for row in whole[first:])
+    )
+
+
 def _looks_like_data(row: Row) -> bool:
     filled = [cell for cell in row.cells if cell]
     return is_number(filled[0]) or (len(filled) > 1 and any(map(is_number, filled)))
 
 
-def _header(rows: list[Row]) -> list[str]:
+def _header(rows: list[Row], width: int) -> list[str]:
     """The last row of headings, with the units from a row below it."""
-    found = [row.cells for row in rows if sum(map(bool, row.cells)) >= 2]
+    found = [row.cells for row in rows if sum(map(bool, row.cells)) >= width]
     if len(found) > 1 and all(_UNIT.fullmatch(cell) for cell in found[-1]):
         pairs = zip_longest(found[-2], found[-1], fillvalue="")
         return [f"{name} ({unit})" if unit else name for name, unit in pairs]

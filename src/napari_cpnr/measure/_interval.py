@@ -35,7 +35,7 @@ def mtf_from(
     least = np.sqrt(np.maximum(value**2 - 2 * deviation(turned.imag) ** 2, 0))
     low, high = np.maximum(least - reach, 0), value + reach
     f50, f10 = (
-        [_fall(frequency_per_mm, c, level) for c in (value, low, high)] for level in (0.5, 0.1)
+        [fall(frequency_per_mm, c, level) for c in (value, low, high)] for level in (0.5, 0.1)
     )
     warnings = list(warnings)
     if np.isnan(f50[0]):
@@ -69,7 +69,7 @@ def resampled(mtf: Mtf, frequency_per_mm: Array) -> tuple[Array, Array]:
     return value, reach
 
 
-def _fall(frequency: Array, curve: Array, level: float) -> float:
+def fall(frequency: Array, curve: Array, level: float) -> float:
     below = np.flatnonzero(curve < level)
     if not below.size:
         return np.nan

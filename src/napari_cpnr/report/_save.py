@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
-from napari_cpnr.analysis import catphan
+from napari_cpnr.analysis import catphan, restoration
 from napari_cpnr.analysis.scorecard import findings_of
-from napari_cpnr.compare import Scorecard
+from napari_cpnr.compare import RestorationScores, Scorecard
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Image
 from napari_cpnr.measure import Catphan
@@ -30,6 +30,22 @@ def write_comparison(
     metadata, warnings = (image.metadata, image.warnings) if image else ({}, ())
     compared = Image(scorecard.comparison._gauge.data, None, metadata, warnings)
     export_comparison([Path(path)], scorecard, compared, metadata.get("source_paths", ()))
+
+
+def write_restorations(
+    path: str | PathLike[str],
+    scores: RestorationScores,
+    image: Image | None = None,
+    *,
+    overwrite: bool = False,
+) -> None:
+    """Save the result of `compare.restorations`. The rest is as for `write_comparison`."""
+    if not isinstance(scores, RestorationScores):
+        raise InputError("This report needs the result of compare.restorations.")
+    _check_is_free(path, overwrite)
+    metadata, warnings = (image.metadata, image.warnings) if image else ({}, ())
+    original = Image(scores._data, None, metadata, warnings)
+    export_restorations([Path(path)], scores, original, metadata.get("source_paths", ()))
 
 
 def write_catphan(
@@ -75,3 +91,20 @@ def export_comparison(
         return comparison_page(card, image, index)
 
     export(paths, findings_of(card, image.metadata.get("value_unit")), sources, page)
+
+
+def export_restorations(
+    paths: Sequence[Path],
+    card: RestorationScores,
+    image: Image,
+    sources: Sequence[str | Path],
+    index: Sequence[int] | None = None,
+    psf: str = "the given PSF",
+) -> None:
+    def page() -> bytes:
+        from napari_cpnr.report.restoration_page import restoration_page  # matplotlib is slow
+
+        return restoration_page(card, image, index, psf)
+
+    name, unit = str(image.metadata.get("name") or "Image"), image.metadata.get("value_unit")
+    export(paths, restoration.findings_of(card, name, unit), sources, page)

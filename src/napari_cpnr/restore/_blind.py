@@ -18,7 +18,7 @@ from napari_cpnr.restore._streak_search import Streak, find_streak
 _TILE_SIDES = ((384, 192), (192, 128), (96, 64))  # for images of at least the first
 _SHORTEST_PX = 4.0
 _LONGEST_SHARE = 1 / 3  # of a tile
-_LEAST_EVIDENCE, _EVIDENCE_FOR_A_GUESS = 40, 15
+_LEAST_EVIDENCE, _EVIDENCE_FOR_A_GUESS = 30, 10
 _DEPTHS = (0.75, 1.35)
 _MOST_OTHER_ZEROS = 0.4
 _MOST_ERROR_PX, _MOST_ERROR_DEG = 0.35, 1.0

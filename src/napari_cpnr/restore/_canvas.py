@@ -53,7 +53,7 @@ class Canvas:
         gaps = np.isnan(image)
         values = mended(filled_from_nearest(image, gaps), psf)
         low, high = float(values.min()), float(values.max())
-        level, scale = (low + high) / 2, max((high - low) / 2, 1e-30)
+        level, scale = (low + high) / 2, max((high - low) / 2, 1e-45)
         values = (values - np.float32(level)) / np.float32(scale)
         for axis, span in enumerate(psf.shape):
             size = fft.next_fast_len(image.shape[axis] + 2 * span + _FADE_PX, real=True)

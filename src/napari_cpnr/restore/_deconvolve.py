@@ -95,7 +95,7 @@ def deconvolve(
         negative data is raised for it and lowered again. "total-variation" keeps edges sharp
         and flattens faint texture.
     strength
-        How firmly noise is held down, from 0.001 to 1000 times the choice made from `noise`.
+        How firmly noise is held down, from 0.001 to 1000 times the choice made from the image.
         More is smoother, and less is sharper and noisier.
     noise
         σ or a model, or None to estimate it. One setting serves a whole stack.
@@ -162,7 +162,7 @@ def deconvolve_result(
         noise_sigma=tuning.sigma,
         parameters=asdict(solver),
         settings=settings_record(method, {**record, **asdict(solver)}),
-        warnings=(*tuning.warnings, *_caveats(kernel, solver)),
+        warnings=(*tuning.warnings, *_caveats(kernel, solver, array.shape)),
         _solver=solver,
     )
 
@@ -187,7 +187,12 @@ def _restored(
     return filter_slices(array, restore_slice, padding_value, threads, progress, is_slow)
 
 
-def _caveats(psf: Array, solver: Solver) -> Iterator[str]:
+def _caveats(psf: Array, solver: Solver, shape: tuple[int, ...]) -> Iterator[str]:
+    if _spans_half(psf, shape):
+        yield (
+            "The blur spans over half of the image, so much of what was recorded came from "
+            "outside it. The result is poorly determined."
+        )
     down, across = centroid_px(psf)
     if np.hypot(down, across) > _OFF_CENTRE_PX:
         yield (
@@ -199,3 +204,10 @@ def _caveats(psf: Array, solver: Solver) -> Iterator[str]:
             f"Richardson–Lucy needs values of 0 or more, so {solver.offset:.4g} was added and "
             "then taken off. No restored value is below the image's lowest."
         )
+
+
+def _spans_half(psf: Array, shape: tuple[int, ...]) -> bool:
+    """Going by all but the faintest tails."""
+    shares = (np.cumsum(psf.sum(axis=axis)) for axis in (1, 0))
+    spans = [np.ptp(np.searchsorted(share, [0.01, 0.99])) for share in shares]
+    return bool(np.greater(spans, np.divide(shape[-2:], 2)).any())

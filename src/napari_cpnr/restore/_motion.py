@@ -17,6 +17,7 @@ MAX_FREQUENCIES = 20_000
 MAX_MM = 1e6
 _STEPS_PER_PERIOD = 1024
 _MOST_TERMS = 150
+_MOST_RECORDED = 500  # positions; more would overflow a spreadsheet's cell
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +94,8 @@ class Motion:
         if given.ndim == 2 and angle:
             raise InputError("(row, column) pairs give their own direction: leave out angle_deg.")
         points = given if given.ndim == 2 else np.outer(given, unit_vector(angle))
-        settings = {"kind": "table", "positions_mm": given.tolist(), "angle_deg": angle}
+        settings: dict[str, Any] = {"kind": "table", "positions": len(given), "angle_deg": angle}
+        recorded = {"positions_mm": given}
         if times_s is None:
             path = Path.of(points, points, np.ones(len(points)))
         else:
@@ -102,8 +104,15 @@ class Motion:
                 raise InputError(
                     "times_s needs one time for each of two or more positions, in rising order."
                 )
-            path, settings["times_s"] = Path.through(points, np.diff(times)), times.tolist()
+            path, recorded["times_s"] = Path.through(points, np.diff(times)), times
+        if len(given) <= _MOST_RECORDED:
+            settings |= {name: values.round(9).tolist() for name, values in recorded.items()}
         return cls(angle if given.ndim == 1 else path.main_angle_deg(), settings, path)
+
+    @property
+    def extent_mm(self) -> float:
+        """Between its furthest positions, along `angle_deg`."""
+        return float(np.ptp(np.vstack([self._path.start, self._path.stop]) @ self._axis(None)))
 
     def otf(self, frequency_per_mm: ArrayLike, *, direction_deg: float | None = None) -> Array:
         """The mean of ``exp(−2πi · f · x(t))``, with x from the mean position. The MTF is its size.

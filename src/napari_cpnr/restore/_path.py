@@ -6,11 +6,12 @@ from typing import Self
 import numpy as np
 from scipy import special
 
+from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
 
 _SERIES_TOLERANCE = 1e-3
 _ROUNDING = 4 * np.finfo(float).eps
-_VALUES_AT_ONCE = 2**20
+_VALUES_AT_ONCE, _MOST_VALUES = 2**20, 25_000_000
 
 
 def unit_vector(angle_deg: float) -> Array:
@@ -63,6 +64,11 @@ class Path:
 
     def otf(self, frequency: Array, axis: Array) -> Array:
         start, stop = self.start @ axis, self.stop @ axis
+        if frequency.size * len(start) > _MOST_VALUES:
+            raise InputError(
+                f"{len(start):,} positions at {frequency.size:,} frequencies would take too long. "
+                f"Use fewer: the product may be up to {_MOST_VALUES:,}."
+            )
         parts = min(frequency.size * len(start) // _VALUES_AT_ONCE + 1, frequency.size)
         sums = [
             (np.sinc(some * (stop - start)) * np.exp(-1j * np.pi * some * (start + stop)))

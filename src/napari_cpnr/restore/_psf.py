@@ -16,7 +16,7 @@ MAX_BLUR_PX = 512
 MAX_PSF_SIDE = 4097
 # The fit is judged as seen through a Gaussian of 1/√2 of this, which is like a real detector.
 _VIEW_PX = 1.3
-_FIT_STEPS = 120
+_FIT_STEPS, _FIT_EFFORT = (15, 120), 2e6  # a wide PSF is nearly right from the start
 _POINT_STEP_PX, _MOST_POINTS = 1 / 32, 20_000
 _THINNEST_BOX_PX = 1e-2
 _ROUNDING = 1e-6
@@ -151,7 +151,7 @@ def _fitted(target: Array, allowed: Array, most: float) -> Array:
     rate = 1 / np.prod([min(taps.sum(), size) for size in target.shape])
     wanted, image = target[allowed], np.zeros_like(target)
     weights = ahead = wanted / wanted.sum()
-    for step in range(_FIT_STEPS):
+    for step in range(int(np.clip(_FIT_EFFORT / len(wanted), *_FIT_STEPS))):
         image[allowed] = ahead
         seen = ndimage.correlate1d(image, taps, 0, mode="constant")
         seen = ndimage.correlate1d(seen, taps, 1, mode="constant")

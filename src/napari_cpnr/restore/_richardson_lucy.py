@@ -27,7 +27,7 @@ class RichardsonLucy:
     def __call__(self, canvas: Canvas, progress: Progress) -> Array:
         lowest, highest = canvas.level - canvas.scale, canvas.level + canvas.scale
         offset = max(self.offset, -lowest)
-        unit = max(highest + offset, 1e-30)
+        unit = max(highest + offset, 1e-45)
         data = canvas.values * np.float32(canvas.scale / unit)
         data += np.float32((canvas.level + offset) / unit + _PEDESTAL)
         sieve = np.exp(-np.minimum(self.sieve_px**2 / 2 * roughness(data.shape), 30))

@@ -14,10 +14,11 @@ from napari_cpnr.core.image import Array
 from napari_cpnr.restore._spectrum import frequencies
 
 LOG_LENGTH, ANGLE = 0, 1
-_LOWEST_BIN, _AXIS_BINS, _HIGHEST_FREQUENCY = 3, 1, 0.4
+_LOWEST_BIN, _AXIS_BINS = 3, 1
+_HIGHEST_FREQUENCY = 0.34  # above it, aliasing and a blur drawn on pixels bend the zeros
 BINS_PER_SAMPLE = 4  # the window makes neighbours alike
 _KNOTS = 7
-_TABLE = np.linspace(0, 0.41, 640)
+_TABLE = np.linspace(0, 0.35, 560)
 _LAGS = (np.arange(160) + 0.5) / 160
 _STEP = 1e-3
 _SETTLED = 3e-4

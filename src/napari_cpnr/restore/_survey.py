@@ -15,6 +15,7 @@ _RINGS, _LEVELS = 24, 12
 _DARK = 0.01  # of the scene's power gets through
 _SIEVES_PX = np.r_[0, np.geomspace(0.25, 8, 21).round(2)]
 _NEAR_BEST = 1.02  # a smaller gain is not worth more iterations
+_BALANCES = np.geomspace(1e-8, 1e4, 193)
 _EXPONENTS = np.arange(1.5, 4.01, 0.125)
 
 
@@ -69,12 +70,22 @@ class Survey:
 
     def scene(self, noise_power: float) -> tuple[float, float]:
         """The likeliest balance and e of a scene with power ``noise / (balance · (2πf)ᵉ)``."""
-        balances = np.geomspace(1e-8, 1e4, 193)[:, None, None]
+        balances = _BALANCES[:, None, None]
         expected = 1 + self.passed / (balances * self.rough ** (_EXPONENTS[:, None] / 2))
         # Whittle's likelihood, with less say for large cells, as no power law is exact.
         cost = (np.log(expected) + self.power / noise_power / expected) @ np.sqrt(self.count)
         best, exponent = np.unravel_index(np.argmin(cost), cost.shape)
         return float(balances.flat[best]), float(_EXPONENTS[exponent])
+
+    def balance_leaving(self, share: float, exponent: float, peak: float) -> float:
+        """At which the Wiener filter leaves `share` of the noise's variance.
+
+        The noise's spectrum is a Gaussian, `peak` times as high as that of white noise.
+        """
+        weights = self.count * np.exp(-self.rough * (peak - 1) / (3 * np.pi))
+        total = self.passed + _BALANCES[:, None] * self.rough ** (exponent / 2)
+        left = np.average(self.passed / total**2, axis=1, weights=weights)
+        return float(np.interp(-share, -left, _BALANCES))
 
     def best_stop(self, balance: float, exponent: float, most: int) -> tuple[int, float]:
         """Richardson–Lucy's iterations and sieve of least error, by its form at low contrast."""

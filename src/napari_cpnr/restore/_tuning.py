@@ -23,7 +23,9 @@ _LEAST_NOISE = 1e-3
 _USUAL_WIENER = Wiener(balance=1e-3, exponent=2.0)
 _USUAL_ITERATIONS, _MOST_ITERATIONS = 50, 2000
 # Detail gathers at edges, where the scene has more power than its average spectrum shows.
-_EDGE_BIAS = 0.35
+_EDGE_BIAS = 0.4
+# In a nearly empty image the least error comes from smoothing, which blurs its few edges further.
+_LEAST_NOISE_LEFT = 0.7
 _TV_WEIGHT, _TV_COUPLING, _TV_ITERATIONS = 0.75, 0.5, 24
 
 
@@ -54,11 +56,14 @@ class Tuning:
         darkest = survey.darkest()
         if noise is None and darkest is not None:
             most = float(np.average(darkest, weights=survey.count))
-            if 0 < variance < 2 * most:
-                variance = min(variance, most)
+            usual = float(np.median(np.repeat(darkest, survey.count)))
+            if usual / 2 < variance < 2 * most:
+                variance = min(max(variance, usual), most)
                 power = max(min(power, float(darkest.max())), variance)
-            else:  # none was found, or it was blurred with the scene and is restored with it
-                variance = power = float(np.median(np.repeat(darkest, survey.count)))
+            else:
+                # The flat areas missed noise, such as that of small bright parts. Or what they
+                # showed was blurred with the scene, and is restored with it.
+                variance = power = usual
                 warnings = ()
         elif noise is None and not variance:
             warnings = ("No noise was found, so the image is taken as noise-free. If not, give σ.",)
@@ -67,7 +72,15 @@ class Tuning:
 
     def solver(self, method: str, strength: float) -> Solver:
         fitted = _USUAL_WIENER if self.survey is None else Wiener(*self.survey.scene(self.power))
-        wiener = Wiener(strength * _EDGE_BIAS * fitted.balance, fitted.exponent)
+        balance = _EDGE_BIAS * fitted.balance
+        if self.survey is not None:
+            balance = min(
+                balance,
+                self.survey.balance_leaving(
+                    _LEAST_NOISE_LEFT, fitted.exponent, self.power / self.sigma**2
+                ),
+            )
+        wiener = Wiener(strength * balance, fitted.exponent)
         if method == "wiener":
             return wiener
         if method == "richardson-lucy":

@@ -27,7 +27,7 @@ from napari_cpnr.measure._catphan.layout import (
 from napari_cpnr.measure._catphan.region import BAR_NAMES, Region
 from napari_cpnr.measure._catphan.results import CatphanBars
 from napari_cpnr.measure._catphan.scan import Scan
-from napari_cpnr.measure._interval import _fall, t95
+from napari_cpnr.measure._interval import fall, t95
 
 _BESIDE_MM = (5.5, 9.0)  # from a group's centre along its bars: the matrix
 _ASIDE_MM = (-15.0, 15.0)  # where the ROI is laid again, to see what noise alone gives
@@ -80,7 +80,7 @@ def measure_bars(scan: Scan, rois: Mapping[str, Roi]) -> tuple[CatphanBars | Non
     smooth = scipy.interpolate.pchip_interpolate(
         np.r_[0, frequency], np.c_[[1] * 3, curves].T, fine
     )
-    f50, f10 = ([_fall(fine, curve, level) for curve in smooth.T] for level in (0.5, 0.1))
+    f50, f10 = ([fall(fine, curve, level) for curve in smooth.T] for level in (0.5, 0.1))
     if np.isnan(f10[0]):
         warnings.append(
             f"The bars' modulation is still over {50 if np.isnan(f50[0]) else 10}% at "

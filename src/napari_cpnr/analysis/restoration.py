@@ -1,0 +1,107 @@
+"""The scores of restorations, as findings and in words."""
+
+from collections.abc import Mapping
+
+from napari_cpnr.analysis.finding import Finding, Series, per
+from napari_cpnr.analysis.scorecard import FREQUENCY, HIGHER, LOWER, Row
+from napari_cpnr.compare import RestorationScores
+from napari_cpnr.compare._method import ORIGINAL
+from napari_cpnr.restore import Restoration
+
+KEY = "restore"
+TITLES = {
+    ORIGINAL: "Original",
+    "wiener": "Wiener",
+    "richardson-lucy": "Richardson–Lucy",
+    "total-variation": "Total variation",
+}
+ROWS = (
+    Row(
+        "f50",
+        "f50, known edge",
+        FREQUENCY,
+        HIGHER,
+        "Where the MTF first falls to 0.5. It is that of a known edge of 20 σ, blurred by the PSF "
+        "and restored in white noise, over that of the edge before its blur. It takes the PSF to "
+        "be right.",
+    ),
+    Row(
+        "edge_error",
+        "Error at that edge",
+        "%",
+        LOWER,
+        "The mean squared error within 3 pixels of it, as a share of the unrestored one's.",
+    ),
+    Row(
+        "noise_gain",
+        "Noise gain",
+        "",
+        LOWER,
+        "σ in this image's flat areas, over the original's. Any ringing there counts as noise.",
+    ),
+    Row(
+        "own_f50",
+        "f50, own edge",
+        FREQUENCY,
+        HIGHER,
+        "Of this image's own edge, which has the rest of the system's blur too.",
+    ),
+)
+_VIEWS = {
+    "mtf": ("MTF", "MTF, over the unblurred"),
+    "nps": ("NPS", "NPS"),
+    "own_mtf": ("Own edge", "MTF"),
+}
+
+
+def title_of(name: str) -> str:
+    return TITLES.get(name, name)
+
+
+def findings_of(card: RestorationScores, image_name: str, value_unit: str | None) -> list[Finding]:
+    """One for the original, which has all the warnings, then one for each restoration."""
+    unit, findings = card.length_unit, []
+    for name, scores in card.scores.items():
+        own = card.results[name].settings if name in card.results else {}
+        series = (
+            Series(
+                view,
+                "Frequency",
+                per(unit),
+                y_name,
+                f"{value_unit or 'value'}² {unit}²" * (key == "nps"),
+                curve.frequency_per_mm,
+                curve.value,
+                curve.low,
+                curve.high,
+                x_range=(0, getattr(curve, "nyquist_per_mm", curve.frequency_per_mm[-1])),
+            )
+            for key, (view, y_name) in _VIEWS.items()
+            if (curve := scores.curves.get(key))
+        )
+        figures = scores.figures
+        findings.append(
+            Finding(
+                measure=KEY,
+                image=image_name,
+                part=title_of(name),
+                roi=None,
+                length_unit=unit,
+                quantities=tuple(
+                    r.quantity(figures[r.key], unit) for r in ROWS if r.key in figures
+                ),
+                series=tuple(series),
+                # A PSF's weights, once for each figure, would overflow a spreadsheet's cells.
+                settings={key: v for key, v in {**card.settings, **own}.items() if key != "psf"},
+                warnings=card.warnings if name == ORIGINAL else (),
+                result=scores,
+            )
+        )
+    return findings
+
+
+def summary_of(results: Mapping[str, Restoration], psf: str, value_unit: str | None) -> list[str]:
+    """`psf` says in words where it came from."""
+    sigma = float(f"{next(iter(results.values())).noise_sigma:.3g}")
+    noise = f"{sigma:g} {value_unit or ''}".strip()
+    return [f"Restored from {psf}, allowing for noise of σ = {noise}."]
