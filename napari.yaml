@@ -20,6 +20,12 @@ contributions:
     - id: napari-cpnr.catphan
       title: Measure a Catphan
       python_name: napari_cpnr.widgets._catphan_widget:CatphanWidget
+    - id: napari-cpnr.blur_budget
+      title: Blur budget and motion MTF
+      python_name: napari_cpnr.widgets._budget_widget:BudgetWidget
+    - id: napari-cpnr.restore
+      title: Restore a blurred image
+      python_name: napari_cpnr.widgets._restore_widget:RestoreWidget
     - id: napari-cpnr.distortion
       title: Nonlinear response
       python_name: napari_cpnr.widgets._distortion_widget:DistortionWidget
@@ -101,6 +107,15 @@ contributions:
     - id: napari-cpnr.sample_noise
       title: CT noise
       python_name: napari_cpnr.widgets._samples:noise
+    - id: napari-cpnr.sample_moving_edge
+      title: Still and moving edge
+      python_name: napari_cpnr.widgets._samples:moving_edge
+    - id: napari-cpnr.sample_moved_disks
+      title: Disks blurred by motion
+      python_name: napari_cpnr.widgets._samples:moved_disks
+    - id: napari-cpnr.sample_moved_chest
+      title: Chest blurred by motion
+      python_name: napari_cpnr.widgets._samples:moved_chest
 
   widgets:
     - command: napari-cpnr.cpnr
@@ -115,6 +130,10 @@ contributions:
       display_name: Reconstruct
     - command: napari-cpnr.catphan
       display_name: Catphan
+    - command: napari-cpnr.blur_budget
+      display_name: Blur budget
+    - command: napari-cpnr.restore
+      display_name: Restore
     - command: napari-cpnr.distortion
       display_name: Nonlinear response
     - command: napari-cpnr.bilateral
@@ -154,11 +173,13 @@ contributions:
       - command: napari-cpnr.non_local_means
       - command: napari-cpnr.total_variation
       - command: napari-cpnr.own_filter
+      - command: napari-cpnr.restore
     napari/layers/measure:
       - command: napari-cpnr.measure
       - command: napari-cpnr.compare
       - command: napari-cpnr.distortion
       - command: napari-cpnr.catphan
+      - command: napari-cpnr.blur_budget
     napari/layers/transform:
       - command: napari-cpnr.reconstruct
     napari/file/io_utilities:
@@ -250,3 +271,12 @@ contributions:
     - command: napari-cpnr.sample_noise
       key: noise
       display_name: CT noise
+    - command: napari-cpnr.sample_moving_edge
+      key: moving_edge
+      display_name: Still and moving edge
+    - command: napari-cpnr.sample_moved_disks
+      key: moved_disks
+      display_name: Disks blurred by motion
+    - command: napari-cpnr.sample_moved_chest
+      key: moved_chest
+      display_name: Chest blurred by motion

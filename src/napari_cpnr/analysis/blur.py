@@ -37,8 +37,8 @@ def budget(
         raise InputError("The budget is in mm, so the edge's pixel spacing is needed. Give it.")
     if measured is not None and direction_deg is not None:
         raise InputError("The measured edge sets the direction, so give no other.")
-    mtf: Mtf | None = measured and measured.result  # type: ignore[assignment]
-    pitch = None if spacing_mm is None else np.array(pixel_spacing(spacing_mm, 2))
+    mtf: Mtf | None = None if measured is None else measured.result
+    pitch = _pixel_mm(spacing_mm if measured is None else measured.settings["pixel_mm"])
     if pitch is not None and not np.any(given.aperture_mm):
         given = replace(given, aperture_mm=(pitch * given._to_detector(plane)).tolist())
     widths = _widths_mm(given, plane)
@@ -54,14 +54,24 @@ def budget(
     last = min(1.4 * nyquist, 20 / widest) if nyquist else 3 / widest
     found = given.mtf(np.linspace(0, last, _FREQUENCIES), **along)
 
-    def curve(part: str, x: Array, y: Array, *band: Array, view: str = "MTF") -> Series:
-        name = "MTF" if view == "MTF" else "Measured ÷ product"
-        plain = Series(view, "Frequency", per("mm"), name, "", x, y, *band[:2])  # type: ignore[arg-type]
-        return replace(plain, part=part, x_range=(0, last), nyquist=nyquist)
-
     frequency = found.frequency_per_mm
-    series = [curve("product", frequency, found.total)]
-    series += [curve(_PARTS[key], frequency, getattr(found, key)) for key in _PARTS if widths[key]]
+    whole = Series(
+        "MTF",
+        "Frequency",
+        per("mm"),
+        "MTF",
+        "",
+        frequency,
+        found.total,
+        x_range=(0, last),
+        nyquist=nyquist,
+    )
+    series = [replace(whole, part="product")]
+    series += [
+        replace(whole, part=part, y=getattr(found, key), is_dashed=True)
+        for key, part in _PARTS.items()
+        if widths[key]
+    ]
     quantities = [
         Quantity("f50 of the product", fall(frequency, found.total, 0.5), per("mm")),
         Quantity("f10 of the product", fall(frequency, found.total, 0.1), per("mm")),
@@ -85,26 +95,35 @@ def budget(
         warnings=(),
         result=found,
     )
-    if measured is None or mtf is None:
-        return finding
-    curves = np.array([mtf.frequency_per_mm, mtf.value, mtf.low, mtf.high])
-    series.append(curve("measured", *curves))
-    quantities.insert(
-        2, Quantity("f50, measured", mtf.f50_per_mm, per("mm"), mtf.f50_interval_per_mm)
+    return finding if measured is None else _with_measured(finding, measured, given)
+
+
+def _with_measured(finding: Finding, measured: Finding, given: restore.BlurBudget) -> Finding:
+    """Its curve, and the part of its blur that the budget does not explain."""
+    mtf, unit = measured.result, per("mm")
+    curves = np.array([mtf.value, mtf.low, mtf.high])
+    along = {key: finding.settings[key] for key in ("direction_deg", "plane")}
+    product = given.mtf(mtf.frequency_per_mm, **along).total
+    is_sampled = mtf.frequency_per_mm <= mtf.nyquist_per_mm
+    clear = np.minimum.accumulate(is_sampled & (product > _WEAKEST_PRODUCT))
+    rest = curves[:, clear] / product[clear]
+    own = replace(measured.series[0], part="measured", x_range=finding.series[0].x_range)
+    left = Series(
+        "The rest", "Frequency", unit, "Measured ÷ product", "", mtf.frequency_per_mm[clear], *rest
     )
-    curves = curves[:, mtf.frequency_per_mm <= mtf.nyquist_per_mm]
-    product = given.mtf(curves[0], **along).total
-    clear = np.minimum.accumulate(product > _WEAKEST_PRODUCT)
-    series.append(curve("", curves[0, clear], *curves[1:, clear] / product[clear], view="The rest"))
+    f50 = Quantity("f50, measured", mtf.f50_per_mm, unit, mtf.f50_interval_per_mm)
     return replace(
         finding,
         image=measured.image,
         roi=measured.roi,
-        quantities=tuple(quantities),
-        series=tuple(series),
+        quantities=(*finding.quantities[:2], f50, *finding.quantities[2:]),
+        series=(*finding.series, own, left),
         outlines=measured.outlines,
-        settings={**found.settings, "measured": measured.settings},
-        warnings=(*measured.warnings, *_excess(curves[0], curves[2] - product)),
+        settings={**finding.settings, "measured": measured.settings},
+        warnings=(
+            *measured.warnings,
+            *_excess(mtf.frequency_per_mm, (mtf.low - product) * is_sampled),
+        ),
     )
 
 
@@ -131,16 +150,17 @@ def motion(
         interval = found.speed_interval_mm_per_s if holds else None
         quantities.append(Quantity(f"speed{rough}", found.speed_mm_per_s, f"{unit}/s", interval))
     quantities.append(Quantity("direction", moving.result.direction_deg, "°", is_headline=False))
+    quantities.append(Quantity("magnification", magnification, is_headline=magnification != 1))
     axes = ("Motion", "Frequency", per(unit), "MTF", "", found.frequency_per_mm)
     edges = {"still": still, "moving": moving}
     return replace(
         moving,
         measure=MOTION,
-        part="motion across the edge",
+        part="the object's motion across the edge",
         quantities=tuple(quantities),
         series=(
             Series(*axes, found.value, found.low, found.high, "moving ÷ still"),
-            Series(*axes, found.fitted, part="fitted sinc"),
+            Series(*axes, found.fitted, part="fitted sinc", is_dashed=True),
             *(replace(each.series[0], view="Edges", part=part) for part, each in edges.items()),
         ),
         settings={**found.settings, **{part: each.settings for part, each in edges.items()}},
@@ -181,6 +201,12 @@ def motion_estimate(image: Image, roi: Roi | None, progress: Progress) -> restor
 
 def checked_target(target: str) -> str:
     return checked_choice(target, "The target", TARGETS)
+
+
+def _pixel_mm(spacing_mm: Any) -> Array | None:
+    """(row, column), if both are known."""
+    sizes = np.ravel(np.asarray(spacing_mm, object))[-2:].tolist()
+    return None if None in sizes else np.array(pixel_spacing((sizes * 2)[:2], 2))
 
 
 def _widths_mm(given: restore.BlurBudget, plane: str) -> dict[str, float]:

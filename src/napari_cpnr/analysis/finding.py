@@ -43,6 +43,7 @@ class Series:
     nyquist: float | None = None
     smoothed: Array | None = None  # plotted in place of a `y` that is too noisy to read
     is_from_zero: bool = True
+    is_dashed: bool = False  # so that it hides no curve under it
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,20 +17,19 @@ TITLES = {
 }
 ROWS = (
     Row(
-        "f50",
-        "f50, known edge",
-        FREQUENCY,
+        "mean_mtf",
+        "Mean MTF",
+        "",
         HIGHER,
-        "Where the MTF first falls to 0.5. It is that of a known edge of 20 σ, blurred by the PSF "
-        "and restored in white noise, over that of the edge before its blur. It takes the PSF to "
-        "be right.",
+        "Up to Nyquist, of a known edge of 20 σ that was blurred by the PSF and restored in white "
+        "noise. The edge before its blur has 1. It takes the PSF to be right.",
     ),
     Row(
         "edge_error",
-        "Error at that edge",
+        "Error at the edge",
         "%",
         LOWER,
-        "The mean squared error within 3 pixels of it, as a share of the unrestored one's.",
+        "The mean squared error within 3 pixels of that edge, as a share of the unrestored one's.",
     ),
     Row(
         "noise_gain",
@@ -104,4 +103,4 @@ def summary_of(results: Mapping[str, Restoration], psf: str, value_unit: str | N
     """`psf` says in words where it came from."""
     sigma = float(f"{next(iter(results.values())).noise_sigma:.3g}")
     noise = f"{sigma:g} {value_unit or ''}".strip()
-    return [f"Restored from {psf}, allowing for noise of σ = {noise}."]
+    return [f"Restored for {psf}.", f"Noise allowed for: σ = {noise}."]

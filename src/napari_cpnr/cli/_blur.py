@@ -22,7 +22,7 @@ from napari_cpnr.cli._measuring import AsJson, Bench, Outputs, Overwrite, Respon
 from napari_cpnr.cli._saving import Quiet, Source, Target, announce, check_outputs, save_images
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.typed import typed_number, typed_spacing
-from napari_cpnr.report.export import FIGURES, check_target
+from napari_cpnr.report.export import FIGURES
 from napari_cpnr.restore._choice import ChosenPsf
 from napari_cpnr.restore._typed import TypedBudget
 
@@ -67,8 +67,6 @@ def budget(
     found = analysis.budget(given, typed.checked_plane, pitch, measured, direction_deg)
     if save_psf is not None:
         psf = sparing(ChosenPsf.of_budget(typed, pitch).image(pitch), files.sources)
-        for path in files.outputs:
-            check_target(path, [*files.sources, save_psf])
         check_outputs([(save_psf, psf)], overwrite)
     files.finish([found])
     if save_psf is not None:

@@ -11,7 +11,7 @@ from napari_cpnr.compare._results import Score, around
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
 from napari_cpnr.measure import Curve
-from napari_cpnr.measure._interval import along, deviation, fall, t95
+from napari_cpnr.measure._interval import along, t95
 from napari_cpnr.measure._jackknife import reach_of
 from napari_cpnr.restore import blur
 from napari_cpnr.restore._path import Path, unit_vector
@@ -25,6 +25,7 @@ _SLANT_DEG = 2.0  # to meet the pixels at all phases
 _NEAR_PX = 3.0
 _FREQUENCY_PER_PX = np.linspace(0, 0.5, 161)
 _BINS_PER_PX = 16
+_METHOD_ERROR = 0.003  # away from the narrow dips at the PSF's zeros, which the window smooths
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,28 +67,27 @@ class KnownEdge:
         )
 
     def scores(self, restore: Callable[[Array], Array]) -> tuple[Curve, dict[str, Score]]:
-        """The MTF over that of the edge before its blur, with its f50 and the error near it."""
+        """The MTF over that of the edge before its blur, with its mean and the error near it."""
         edges, flats = np.split(restore(np.concatenate([self.blurred, self.flat])), 2)
         otfs = np.array([self._transfer(each) for each in edges - flats])
         otfs /= self._transfer(self.truth)
         mean = otfs.mean(axis=0)
-        rows = along(mean, otfs - mean) / np.sqrt(_TRIALS * (_TRIALS - 1))
-        value, reach = np.abs(mean), t95(_TRIALS - 1) * deviation(rows.real)
-        frequency = _FREQUENCY_PER_PX * self.per_mm
+        value, each_trial = np.abs(mean), along(mean, otfs).real
+        reach = _reach(each_trial)
         curve = Curve(
-            frequency_per_mm=frequency,
+            frequency_per_mm=_FREQUENCY_PER_PX * self.per_mm,
             value=value,
             low=np.maximum(value - reach, 0),
             high=value + reach,
         )
-        f50, low, high = (fall(frequency, each, 0.5) for each in (value, curve.low, curve.high))
+        sharpness = around(value.mean(), float(_reach(each_trial.mean(axis=1))))
         after, before = (
             np.mean((each - self.truth)[:, np.abs(self.distance) <= _NEAR_PX] ** 2, axis=1)
             for each in (edges, self.blurred)
         )
         left_out = (after.sum() - after) / (before.sum() - before)
         error = around(after.sum() / before.sum(), float(reach_of(left_out)))
-        return curve, {"f50": Score(f50, (low, high)), "edge_error": error}
+        return curve, {"mean_mtf": sharpness, "edge_error": error}
 
     def _transfer(self, image: Array) -> Array:
         """Of the slope across the edge, within a circle whose rim fades."""
@@ -100,3 +100,9 @@ class KnownEdge:
         bins = np.rint(self.distance[:-1, :-1] * _BINS_PER_PX).astype(int) % count
         spread = np.bincount(bins.ravel(), slope.ravel(), count)
         return np.fft.rfft(spread)[: len(_FREQUENCY_PER_PX)]
+
+
+def _reach(trials: Array) -> Array:
+    """Half of the 95% interval of their mean."""
+    scatter = t95(_TRIALS - 1) * trials.std(axis=0, ddof=1) / _TRIALS**0.5
+    return np.hypot(scatter, _METHOD_ERROR)

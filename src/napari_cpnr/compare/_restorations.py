@@ -11,7 +11,7 @@ from napari_cpnr.compare._gauge import Gauge, block_means
 from napari_cpnr.compare._known_edge import CONTRAST_SIGMAS, KnownEdge
 from napari_cpnr.compare._method import ORIGINAL
 from napari_cpnr.compare._results import Score, Scores, around
-from napari_cpnr.compare._sheet import Sheet, pitch_and_unit, region_pixels, warnings_of
+from napari_cpnr.compare._sheet import Sheet, pitch_and_unit, region_pixels
 from napari_cpnr.compare._texture import Texture
 from napari_cpnr.core.checks import checked_image, checked_integer, shape_text
 from napari_cpnr.core.errors import InputError
@@ -24,13 +24,17 @@ from napari_cpnr.measure import edge_mtf
 from napari_cpnr.measure._jackknife import jackknife
 from napari_cpnr.restore import Restoration
 
+_ROUNDING = 1e-5  # of the level: in float32, a fainter edge would be steps
+_UNEVEN_EDGE = "The image's edge rings or is lopsided, so its MTF is less sure than it looks."
+_UNEVEN_FLATS = "The flat areas ring or are uneven, which counts in the NPS and the noise gain."
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RestorationScores:
     """`scores` has those of "original", and of each of `results` by its name.
 
-    The curves are "mtf", "nps" and "own_mtf", and the figures "f50", "edge_error", "noise_gain"
-    and "own_f50". One that could not be measured is left out, and `warnings` says why.
+    The curves are "mtf", "nps" and "own_mtf", and the figures "mean_mtf", "edge_error",
+    "noise_gain" and "own_f50". What could not be measured is left out, and `warnings` says why.
     `length_unit` is "mm", or "px" if the spacing is unknown: frequencies are then per pixel.
     """
 
@@ -91,7 +95,8 @@ def restorations(
             mtf = edge_mtf(pixels, spacing_mm=pitch, treatment="none")
             sheets[name].curves["own_mtf"] = mtf
             sheets[name].figures["own_f50"] = Score(mtf.f50_per_mm, mtf.f50_interval_per_mm)
-            sheets[name].warnings += [f"The image's edge: {text}" for text in mtf.warnings]
+            said = [f"The image's edge: {text}" for text in mtf.warnings]
+            _add_doubts(sheets, name, said, _UNEVEN_EDGE)
         part(progress, 0.1, 0.2)(1)
     with sheets[ORIGINAL].measuring("MTF of a known edge"):
         known = _known_edge(array, first, pitch, seed)
@@ -105,7 +110,7 @@ def restorations(
         scores=scores,
         length_unit=unit,
         settings=settings_record("restorations", record),
-        warnings=warnings_of(scores, [text for r in results.values() for text in r.warnings]),
+        warnings=_warnings(results, scores),
         _data=array,
     )
 
@@ -127,6 +132,17 @@ def _checked_first(results: Any, data: Array) -> Restoration:
     return listed[0]
 
 
+def _warnings(results: Mapping[str, Restoration], scores: Mapping[str, Scores]) -> tuple[str, ...]:
+    """Each is said once, after the names of the methods that it is about."""
+    about: dict[str, list[str]] = {}
+    for name in results:
+        for text in scores[name].warnings:
+            about.setdefault(text, []).append(name)
+    shared = [*(text for r in results.values() for text in r.warnings), *scores[ORIGINAL].warnings]
+    own = (f"{', '.join(names)}: {text}" for text, names in about.items() if text not in shared)
+    return tuple(dict.fromkeys([*shared, *own]))
+
+
 def _add_noise(
     sheets: Mapping[str, Sheet],
     images: Mapping[str, Array],
@@ -142,19 +158,31 @@ def _add_noise(
         )
     for name, image in images.items():
         left = gauge.noise(gauge.flats.tiles.read(image))
-        sheets[name].curves["nps"] = Texture(left, pitch).nps
+        nps = sheets[name].curves["nps"] = Texture(left, pitch).nps
+        # Coarse grain is what a method that smooths leaves, and is no fault of the flat areas.
+        said = [f"The NPS: {text}" for text in nps.warnings if "coarse" not in text]
+        _add_doubts(sheets, name, said, _UNEVEN_FLATS)
         if name != ORIGINAL:
             after = block_means(detrended(left) ** 2)
             gain = jackknife(lambda now, then: np.sqrt(now / then), after, before)
             sheets[name].figures["noise_gain"] = around(*gain)
 
 
+def _add_doubts(sheets: Mapping[str, Sheet], name: str, said: list[str], instead: str) -> None:
+    """A measure blames the ROI for what a restoration did to it, so that is said `instead`."""
+    if name == ORIGINAL:
+        sheets[name].warnings += said
+    elif set(said) - set(sheets[ORIGINAL].warnings):
+        sheets[name].warnings.append(instead)
+
+
 def _known_edge(data: Array, like: Restoration, pitch: tuple[float, float], seed: int) -> KnownEdge:
     sample = finite_sample(data)
     sample = sample[sample != like.settings["padding_value"]]
-    if not (like.noise_sigma and sample.size):
-        raise InputError("The image has neither detail nor noise.")
-    return KnownEdge.of(like.psf, float(np.median(sample)), like.noise_sigma, pitch, seed)
+    level = float(np.median(sample)) if sample.size else 0.0
+    if like.noise_sigma <= _ROUNDING * abs(level):
+        raise InputError("The image has next to no detail or noise.")
+    return KnownEdge.of(like.psf, level, like.noise_sigma, pitch, seed)
 
 
 def _add_known(
@@ -165,7 +193,7 @@ def _add_known(
     progress: Progress,
 ) -> None:
     sheets[ORIGINAL].curves["mtf"], figures = known.scores(lambda images: images)
-    sheets[ORIGINAL].figures["f50"] = Score(figures["f50"].value)
+    sheets[ORIGINAL].figures["mean_mtf"] = figures["mean_mtf"]
     for number, (name, result) in enumerate(results.items()):
         done = part(progress, number / len(results), (number + 1) / len(results))
         run = partial(result.apply, threads=threads, progress=done)

@@ -13,7 +13,7 @@ from napari_cpnr.compare._method import ORIGINAL
 from napari_cpnr.compare._observer import TASK_PX
 from napari_cpnr.compare._own_edges import OwnEdges
 from napari_cpnr.compare._results import Comparison, Outcome, Score, Scorecard, Scores
-from napari_cpnr.compare._sheet import Sheet, pitch_and_unit, region_pixels, warnings_of
+from napari_cpnr.compare._sheet import Sheet, pitch_and_unit, region_pixels
 from napari_cpnr.compare._texture import Texture, kurtosis
 from napari_cpnr.core.checks import checked_image, shape_text
 from napari_cpnr.core.errors import InputError, ResultWarning
@@ -77,11 +77,18 @@ def scorecard(
         )
         for number, (name, outcome) in enumerate(entries.items())
     }
+    shared = scores[ORIGINAL].warnings
+    own = (
+        f"{name}: {text}"
+        for name, each in scores.items()
+        for text in each.warnings
+        if text not in shared
+    )
     return Scorecard(
         comparison=comparison,
         length_unit=length_unit,
         settings=settings_record("scorecard", judge.settings(), comparison.settings),
-        warnings=warnings_of(scores, comparison.warnings),
+        warnings=tuple(dict.fromkeys([*comparison.warnings, *shared, *own])),
         _scores=scores,
     )
 

@@ -1,13 +1,12 @@
 """What the scoring of filters and of restorations share."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from napari_cpnr.compare._method import ORIGINAL
 from napari_cpnr.compare._results import Score, Scores
 from napari_cpnr.core.checks import checked_spacing, pixel_spacing
 from napari_cpnr.core.errors import InputError
@@ -40,18 +39,6 @@ class Sheet:
 
     def scores(self) -> Scores:
         return Scores(figures=self.figures, curves=self.curves, warnings=tuple(self.warnings))
-
-
-def warnings_of(scores: Mapping[str, Scores], first: Iterable[str]) -> tuple[str, ...]:
-    """Those that the original has are said once, and the rest under their method's name."""
-    shared = scores[ORIGINAL].warnings
-    own = (
-        f"{name}: {text}"
-        for name, each in scores.items()
-        for text in each.warnings
-        if text not in shared
-    )
-    return tuple(dict.fromkeys([*first, *shared, *own]))
 
 
 def pitch_and_unit(spacing_mm: Any, ndim: int) -> tuple[tuple[float, float], str]:

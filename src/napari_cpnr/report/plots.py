@@ -142,6 +142,7 @@ def _draw_curves(
         dashes = (
             _DASHES[(part + which // len(COLOURS)) % len(_DASHES)] if len(findings) > 1 else "-"
         )
+        dashes = "--" if series.is_dashed else dashes
         seen = (series.x >= left) & (series.x <= right)
         y = series.y if series.smoothed is None else series.smoothed
         marker = "o" if len(series.x) < 6 or series.view in ("HU", "Bars") else ""

@@ -68,11 +68,12 @@ class ChosenPsf:
                 )
         origin = {"kind": "image", "settings": psf.metadata.get("settings")}
         sources = tuple(psf.metadata.get("source_paths", ()))
-        return cls(psf.data, "the given image of a point", origin, sources, warnings)
+        return cls(psf.data, "the given PSF", origin, sources, warnings)
 
     def image(self, spacing_mm: Any) -> Image:
         """The PSF itself, to look at or to save."""
-        blank = Image(self.values, spacing_mm, {"name": "PSF"})
+        pitch = spacing_mm if np.ndim(spacing_mm) == 0 else spacing_mm[-2:]
+        blank = Image(self.values, pitch, {"name": "PSF"})
         return self._made(blank, self.values, "psf", {})
 
     def blurred(self, image: Image, threads: int | None, progress: Progress) -> Image:
@@ -105,11 +106,20 @@ class ChosenPsf:
             for number, method in enumerate(methods)
         }
 
+    def doubts(self, image: Image) -> tuple[str, ...]:
+        if not (reason := image.metadata.get("nonlinear")):
+            return self.warnings
+        return (
+            *self.warnings,
+            f"The image is {reason}, but blur acts on exposure. A PSF holds only for its faint "
+            "detail, and not at strong edges.",
+        )
+
     def noted(self, image: Image) -> Image:
         """With the PSF's caveats, and its files among those that saving must spare."""
         paths = (*image.metadata.get("source_paths", ()), *self.sources)
         metadata = {**image.metadata, "source_paths": paths}
-        return replace(image, metadata=metadata, warnings=image.warnings + self.warnings)
+        return replace(image, metadata=metadata, warnings=image.warnings + self.doubts(image))
 
     def restored(self, image: Image, result: Restoration) -> Image:
         made = self._made(image, result.data, result.method, result.settings)

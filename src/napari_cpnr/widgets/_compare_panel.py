@@ -2,14 +2,13 @@
 
 from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox, Container, FloatSpinBox, PushButton
+from magicgui.widgets import CheckBox, Container, FloatSpinBox, PushButton
 from napari.viewer import Viewer
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
 from napari_cpnr.analysis.scorecard import title_of
 from napari_cpnr.compare._method import USUAL_METHODS
 from napari_cpnr.denoise import filter_names
-from napari_cpnr.widgets import _side_by_side as modes
 from napari_cpnr.widgets._checklist import Checklist
 from napari_cpnr.widgets._filter_panel import NoisePanel
 from napari_cpnr.widgets._finding_views import Plot
@@ -18,20 +17,14 @@ from napari_cpnr.widgets._layers import input_layers
 from napari_cpnr.widgets._method_forms import FUNCTION_FORM, FUNCTION_HINT
 from napari_cpnr.widgets._region_picker import RegionPicker
 from napari_cpnr.widgets._scorecard_table import ScorecardTable
-
-_VIEWS = [
-    ("images side by side", modes.IMAGES),
-    ("what each removed", modes.DIFFERENCES),
-    ("flicker between two", modes.FLICKER),
-    ("plots", modes.PLOTS),
-    ("the layers as they were", modes.USUAL),
-]
+from napari_cpnr.widgets._side_by_side import SideBySide
+from napari_cpnr.widgets._viewing import Viewing
 
 
 class ComparePanel(NoisePanel):
     def __init__(self, viewer: Viewer) -> None:
         super().__init__(viewer, "The layer that all the filters are run on.", "Compare")
-        self.stage = modes.SideBySide(viewer, self)
+        self.stage = SideBySide(viewer, self)
         self.reduction = FloatSpinBox(
             min=1,
             max=99,
@@ -74,16 +67,8 @@ class ComparePanel(NoisePanel):
         )
         self.inserts.show(True)
 
-        self.view = ComboBox(
-            choices=_VIEWS, label="Show", tooltip="All share one camera, slice and window."
-        )
-        self.first, self.second = (
-            ComboBox(choices=lambda _: list(self.stage.images)) for _ in range(2)
-        )
-        self._pair = button_row(self.first, self.second)
-        self._pair.label = "Between"
-        self._viewing: Container[Any] = Container(widgets=[self.view, self._pair])
-        self._viewing.margins = (0, 0, 0, 0)
+        self.viewing = Viewing(self.stage)
+        self.view = self.viewing.view
         self.table, self.plot = ScorecardTable(), Plot(viewer)
         self.intervals = CheckBox(
             text="95% intervals", tooltip="Green is the best, or within its interval."
@@ -101,15 +86,13 @@ class ComparePanel(NoisePanel):
         below = (
             folded("Noise", self.noise),
             folded("More", self._more),
-            self._viewing.native,
+            self.viewing.form.native,
             self.scores,
         )
         self.lay_out(Container(widgets=[self.image, share]), *below)
         self.native.layout().insertWidget(1, self.methods)
         self.native.setMinimumWidth(410)
-        self._viewing.native.hide()
         self.scores.hide()
-        self._pair.visible = False
         self.match_cpnr.changed.connect(lambda is_on: setattr(self.reduction, "enabled", not is_on))
         self.image.changed.connect(self.methods.refresh)
         on_hover(self, self.methods.refresh)
@@ -119,26 +102,6 @@ class ComparePanel(NoisePanel):
         if hasattr(self, "scores"):  # magicgui also calls this while the widget is being built
             self._more.reset_choices()
             self.methods.refresh()
-
-    def show_viewing(self) -> None:
-        with (
-            self.first.changed.blocked(),
-            self.second.changed.blocked(),
-            self.view.changed.blocked(),
-        ):
-            self._viewing.reset_choices()
-            self.first.value, self.second.value = (
-                list(self.stage.images)[-2:]
-                if len(self.stage.images) < 3
-                else list(self.stage.images)[1:3]
-            )
-            self.view.value = modes.IMAGES
-        self._viewing.native.show()
-        self.show_view()
-
-    def show_view(self) -> None:
-        self._pair.visible = self.view.value == modes.FLICKER
-        self.stage.show(self.view.value, (self.first.value, self.second.value))
 
     def _entries(self) -> list[tuple[str, Any]]:
         image, ours = self.image.value, list(self.stage.images.values())[1:]

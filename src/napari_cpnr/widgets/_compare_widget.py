@@ -1,13 +1,11 @@
 """The Compare widget."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, cast
 
 from napari.viewer import Viewer
-from qtpy.QtWidgets import QDockWidget
 
 from napari_cpnr import compare
 from napari_cpnr.analysis.finding import Finding
@@ -27,8 +25,8 @@ from napari_cpnr.widgets._compare_panel import ComparePanel
 from napari_cpnr.widgets._dialogs import ask_where_to_save
 from napari_cpnr.widgets._layers import LayerData, Source, fit_view
 from napari_cpnr.widgets._method_forms import typed_assignments
-from napari_cpnr.widgets._panel import Job, Panel, shortened
-from napari_cpnr.widgets._places import visible_slice
+from napari_cpnr.widgets._panel import Job, Panel, opened_beside, shortened
+from napari_cpnr.widgets._viewing import as_in_view
 
 
 @dataclass(frozen=True)
@@ -73,8 +71,6 @@ class CompareWidget(ComparePanel):
         super().__init__(napari_viewer)
         self.card: compare.Scorecard | None = None
         self._compared: Compared | None = None
-        for box in (self.view, self.first, self.second):
-            box.changed.connect(self.show_view)
         self.intervals.changed.connect(self._show_table)
         self.save_button.changed.connect(self._ask_to_save)
 
@@ -136,7 +132,7 @@ class CompareWidget(ComparePanel):
         self.scores.hide()
         self.stage.replace(compared.original, compared.layers, compared.comparison.sigma)
         self.methods.refresh()
-        self.show_viewing()
+        self.viewing.begin()
         if is_new:  # else the user has zoomed in on something
             fit_view(self._viewer, compared.original)
         unit = compared.image.metadata.get("value_unit")
@@ -154,7 +150,7 @@ class CompareWidget(ComparePanel):
             self.plot.show_findings(findings)
             self.show_result(summary, shortened(self.card.warnings, "the report"))
             self.stage.set_plots(picture)
-            self.show_view()
+            self.viewing.show()
 
         self.start(work, show)
         self.show_result(
@@ -165,12 +161,7 @@ class CompareWidget(ComparePanel):
         card, compared = self.card, self._compared
         assert card is not None
         assert compared is not None
-        image, index = compared.image, None
-        if compared.original in self._viewer.layers:
-            window = compared.original.contrast_limits
-            image = replace(image, metadata={**image.metadata, "window": window})
-            with suppress(InputError):  # in another plane, the middle slice serves
-                index = visible_slice(self._viewer, compared.original)
+        image, index = as_in_view(self._viewer, compared.original, compared.image)
         self.start(
             lambda _progress: export_comparison([path], card, image, compared.source_paths, index),
             lambda _: self.show_result([f"Saved {path}"], shortened(card.warnings, "the report")),
@@ -186,10 +177,4 @@ class CompareWidget(ComparePanel):
 
 
 def opened_compare(viewer: Viewer, beside: Panel) -> CompareWidget:
-    """As a tab in front of `beside`'s dock, so that the canvas keeps its room."""
-    dock, widget = viewer.window.add_plugin_dock_widget("napari-cpnr", "Compare")
-    if isinstance(other := beside.native.parent(), QDockWidget) and not other.isFloating():
-        dock.parent().tabifyDockWidget(other, dock)
-    dock.show()
-    dock.raise_()
-    return cast(CompareWidget, widget)
+    return cast(CompareWidget, opened_beside(viewer, "Compare", beside))

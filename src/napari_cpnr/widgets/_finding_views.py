@@ -100,3 +100,9 @@ class Table(QTreeWidget):
                 row = QTreeWidgetItem(branch, [name, value_text(each), interval_text(each)])
                 row.setToolTip(0, f"<p>{html.escape(name)}</p>")
             branch.setExpanded(finding.measure == open_measure)
+
+    def fit_height(self) -> None:
+        """To all its rows, for a table that scrolls with the rest of its panel."""
+        branches = [self.topLevelItem(i) for i in range(self.topLevelItemCount())]
+        rows = sum(1 + branch.childCount() for branch in branches)
+        self.setFixedHeight(self.header().sizeHint().height() + rows * self.sizeHintForRow(0) + 12)

@@ -8,6 +8,7 @@ from magicgui.widgets import ComboBox, Container, Label, PushButton
 from napari.viewer import Viewer
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import (
+    QDockWidget,
     QFrame,
     QLabel,
     QProgressBar,
@@ -145,6 +146,16 @@ class Panel(Container[Any]):
     def _show_idle(self) -> None:
         self.run_button.enabled, self.cancel_button.enabled = True, False
         self.progress_bar.hide()
+
+
+def opened_beside(viewer: Viewer, name: str, beside: Panel) -> Any:
+    """That widget, as a tab in front of `beside`'s dock, so that the canvas keeps its room."""
+    dock, widget = viewer.window.add_plugin_dock_widget("napari-cpnr", name)
+    if isinstance(other := beside.native.parent(), QDockWidget) and not other.isFloating():
+        dock.parent().tabifyDockWidget(other, dock)
+    dock.show()
+    dock.raise_()
+    return widget
 
 
 def shortened(lines: Sequence[str], where: str) -> list[str]:

@@ -42,18 +42,20 @@ def pixel_at(
     return tuple(index.tolist()) if np.all((index >= 0) & (index < layer.level_shapes[0])) else None
 
 
-def drawn_region(shapes: Shapes | None, layer: ImageLayer, slices: Slices = ()) -> Array:
-    """The mask of the selected shape, or else the newest. A 2-D shape covers every slice."""
-    areas = [
-        i
-        for i, kind in enumerate(shapes.shape_type if shapes is not None else ())
-        if kind in SHAPES
-    ]
+def chosen_roi(shapes: Shapes | None, layer: ImageLayer, slices: Slices = ()) -> Roi | None:
+    """The selected shape, or else the newest, if there is any. A 2-D shape covers every slice."""
+    kinds = shapes.shape_type if shapes is not None else ()
+    areas = [i for i, kind in enumerate(kinds) if kind in SHAPES]
     if shapes is None or not areas:
+        return None
+    roi = drawn_roi(shapes, max(set(areas) & set(shapes.selected_data) or areas), layer)
+    return replace(roi, slices=slices or roi.slices)
+
+
+def drawn_region(shapes: Shapes | None, layer: ImageLayer, slices: Slices = ()) -> Array:
+    """The mask of `chosen_roi`."""
+    if (roi := chosen_roi(shapes, layer, slices)) is None:
         raise InputError("Draw a rectangle, ellipse or polygon on a flat area first.")
-    chosen = max(set(areas) & set(shapes.selected_data) or areas)
-    roi = drawn_roi(shapes, chosen, layer)
-    roi = replace(roi, slices=slices or roi.slices)
     if roi.axes != (-2, -1):
         raise InputError("The region crosses slices. Draw it in the view of the last two axes.")
     mask = np.zeros(layer.level_shapes[0], bool)

@@ -15,11 +15,14 @@ from napari_cpnr.core.typed import typed_slices
 from napari_cpnr.report.figures import ORANGE
 from napari_cpnr.widgets._forms import layer_box, text_box
 from napari_cpnr.widgets._layers import placement
-from napari_cpnr.widgets._places import drawn_region, drawn_roi
+from napari_cpnr.widgets._places import chosen_roi, drawn_region, drawn_roi
 
 
 class RegionPicker:
-    """For one region, or with `are_inserts` for any number of round ones."""
+    """For one region, or with `are_inserts` for any number of round ones.
+
+    `without` makes the one region optional, and says what happens if there is none.
+    """
 
     def __init__(
         self,
@@ -27,6 +30,7 @@ class RegionPicker:
         image: Callable[[], ImageLayer | None],
         title: str,
         are_inserts: bool = False,
+        without: str = "",
     ) -> None:
         self._viewer, self._image, self._title, self._are_inserts = (
             viewer,
@@ -39,14 +43,19 @@ class RegionPicker:
         self.box = layer_box(
             lambda: [layer for layer in viewer.layers if isinstance(layer, Shapes)],
             name,
-            "Inserts" if are_inserts else "Region",
+            title if are_inserts or without else "Region",
             "A Shapes layer. Each shape holds one round insert, with as much again round it."
             if are_inserts
-            else "A Shapes layer. Its selected shape is used, or else its newest.",
-            nullable=are_inserts,
+            else "A Shapes layer. Its selected shape is used, or else its newest."
+            + f" With none, {without}." * bool(without),
+            nullable=are_inserts or bool(without),
         )
         self.button = PushButton(
-            text="Draw round an insert" if are_inserts else "Draw a region",
+            text="Draw round an insert"
+            if are_inserts
+            else f"Draw the {title.lower()}"
+            if without
+            else "Draw a region",
             tooltip="Then drag on the image.",
         )
         self.slices = text_box(
@@ -62,6 +71,9 @@ class RegionPicker:
 
     def mask(self, layer: ImageLayer) -> Array:
         return drawn_region(self.box.value, layer, self._slices(layer))
+
+    def roi(self, layer: ImageLayer) -> Roi | None:
+        return chosen_roi(self.box.value, layer, self._slices(layer))
 
     def rois(self, layer: ImageLayer) -> list[Roi]:
         shapes = self.box.value

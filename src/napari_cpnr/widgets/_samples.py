@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_cpnr import phantoms
+from napari_cpnr import phantoms, restore
 from napari_cpnr.core.image import Image
 from napari_cpnr.measure import BEAMS
 from napari_cpnr.widgets._layers import LayerData, layer_data
@@ -65,6 +65,27 @@ def sinusoid() -> list[LayerData]:
 
 def noise() -> list[LayerData]:
     return _in_ct_noise(phantoms.disk(size=256, slices=10, contrast=0), "CT noise")
+
+
+def moving_edge() -> list[LayerData]:
+    motion = restore.Motion.uniform(0.8, angle_deg=3)
+    moving = _named(phantoms.moving_edge(motion, seed=1), "Moving edge, 0.8 mm at 3°")
+    return [_named(phantoms.moving_edge(), "Still edge"), moving]
+
+
+def moved_disks() -> list[LayerData]:
+    """As in a real exposure, the noise comes after the blur."""
+    disks = phantoms.contrast_disks(size=384)
+    data = restore.blur(disks.data, restore.motion_psf(9, 30))
+    data += 7 * np.random.default_rng(0).standard_normal(data.shape, np.float32)
+    return [_named(replace(disks, data=data), "Disks, moved 9 px at 30°")]
+
+
+def moved_chest() -> list[LayerData]:
+    """Its noise is blurred with it, and gives the fine texture that an estimate of motion needs."""
+    still = phantoms.chest(size=768)
+    data = np.rint(restore.blur(still.data, restore.motion_psf(12, 150)))
+    return [_named(replace(still, data=data), "Chest, blurred 12 px at 150°")]
 
 
 def _in_ct_noise(truth: Image, name: str) -> list[LayerData]:

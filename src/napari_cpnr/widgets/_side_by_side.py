@@ -25,8 +25,9 @@ _GIVEN = "given_name"
 class SideBySide:
     """It hides the other layers while it shows its own, and puts them back afterwards."""
 
-    def __init__(self, viewer: Viewer, panel: Panel) -> None:
-        self._viewer, self._panel = viewer, panel
+    def __init__(self, viewer: Viewer, panel: Panel, verb: str = "removed") -> None:
+        """`verb` says what the methods did, to name their differences from the original."""
+        self._viewer, self._panel, self.verb = viewer, panel, verb
         self.images: dict[str, Any] = {}  # by title, with the original first
         self.differences: list[Any] = []
         self.plots: list[Any] = []
@@ -137,7 +138,7 @@ class SideBySide:
         made = []
         for title, layer in results:
             removed = _lazy(source.data).astype(np.float32) - _lazy(layer.data)
-            look = {"name": f"Removed by {title}", "colormap": "gray", "gamma": 1}
+            look = {"name": f"{self.verb.capitalize()} by {title}", "colormap": "gray", "gamma": 1}
             made.append(
                 source.alike(
                     Image(removed, metadata={"window": (-reach, reach)}), "", "difference", **look
