@@ -7,6 +7,7 @@ import pytest
 import SimpleITK
 
 from napari_cpnr import InputError, ResultWarning, denoise, io, measure, phantoms
+from napari_cpnr.denoise import _bilateral_tiles
 
 RNG = np.random.default_rng
 
@@ -184,3 +185,19 @@ def test_a_region_with_an_edge_or_too_few_slices_is_doubted():
         denoise.covariance_bilateral(
             [image], noise_region=np.s_[1, 50:, 50:], sigma_spatial=1, volumetric=True
         )
+
+
+@pytest.mark.parametrize(("shape", "bands"), [((11, 41), 1), ((6, 7, 19), 1), ((9, 23), 2)])
+def test_small_tiles_join_without_a_seam(shape, bands, monkeypatch):
+    monkeypatch.setattr(_bilateral_tiles, "_WIDEST", 10)  # with its margins, one whole vector
+    monkeypatch.setattr(_bilateral_tiles, "_TALLEST", 2)  # less than the reach
+    images = np.array([stepped(shape, seed) for seed in range(bands)])
+    images[0, ..., 4, 9] = np.inf
+    gaps = np.isinf(images[0])
+    truth = plain_filters.bilateral(
+        np.where(gaps, 1e6, images), 1, lambda _, d: np.exp(-0.5 * np.sum((d / 2) ** 2))
+    )
+    found = denoise.multiband_bilateral(
+        images, sigma_spatial=1, sigma_range=2, volumetric=len(shape) > 2
+    )
+    np.testing.assert_allclose(found, np.where(gaps, images, truth), atol=1e-5)

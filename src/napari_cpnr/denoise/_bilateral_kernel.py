@@ -1,95 +1,122 @@
 """The compiled bilateral filters.
 
-Each band is a flat array with a border of NaN, so a neighbour is one offset away in 2-D and 3-D
-alike. A difference that is NaN fails its comparison, and gets no weight.
+A tile is flat, with a margin round it, so a neighbour is one offset away in 2-D and 3-D alike.
+Two pixels give each other the same weight, so it is worked out once and added to both. Loops run
+over whole rows: what they add to the margin is never read. A difference that is NaN fails its
+comparison, and gets no weight.
 """
 
 import numpy as np
 
 from napari_cpnr.core.image import Array
 from napari_cpnr.core.jit import inlined, kernel
-from napari_cpnr.denoise._exp import LOWEST, exp2
+from napari_cpnr.denoise._exp import LOWEST, NOTHING, Terms, exp2
 
-RUN = 512  # pixels at a time, so that their sums stay in the first-level cache
+BEYOND_IMAGE, MARGIN, WANTED = range(3)
+"""The kinds of row in a tile."""
+
 ZERO = np.float32(0)
 
 
 @inlined
-def _weighed(
-    difference: np.float32, scale: np.float32, nearness: np.float32
-) -> tuple[np.float32, np.float32]:
-    scaled = difference * scale
-    power = nearness - scaled * scaled
-    weight = exp2(power)
-    return (weight if power > LOWEST else ZERO), (difference if power > LOWEST else ZERO)
+def _is_due(kind: int, is_ahead: bool) -> bool:
+    """Whether to weigh a neighbouring row. A wanted row that lies behind has done so itself."""
+    return kind == MARGIN or (kind == WANTED and is_ahead)
 
 
 @kernel
-def one_band_rows(
-    pixels: Array, starts: Array, offsets: Array, nearness: Array, scales: Array, result: Array
+def filter_one_band(
+    pixels: Array, kinds: Array, steps: Array, nearness: Array, scales: Array, terms: Terms
 ) -> None:
-    """Fill the rows of `result`, whose first pixels are at `starts`.
+    """Filter the wanted rows of `pixels` in place.
 
-    The neighbours at ± each offset weigh 2 to the power ``nearness − (scale · Δ)²``.
+    The neighbours at ± each step of (rows, columns) weigh 2 to the power
+    ``nearness − (scale · Δ)²``.
     """
-    sums, totals = np.empty(RUN, np.float32), np.empty(RUN, np.float32)
-    for row in range(len(starts)):
-        for column in range(0, result.shape[1], RUN):
-            count = np.uint64(min(RUN, result.shape[1] - column))
-            first = starts[row] + column
-            centre, out = pixels[first:], result[row, column:]
-            sums[:], totals[:] = 0, 1
-            for k in range(len(offsets)):
-                ahead, behind = pixels[first + offsets[k] :], pixels[first - offsets[k] :]
+    width, flat = pixels.shape[1], pixels.reshape(-1)
+    sums, totals = np.zeros_like(flat), np.ones_like(flat)
+    own_sums, own_totals = np.empty(width, np.float32), np.empty(width, np.float32)
+    powers, differences = np.empty(width, np.float32), np.empty(width, np.float32)
+    count, wanted = np.uint64(width), np.flatnonzero(kinds == WANTED)
+    for row in wanted:
+        here = np.uint64(row * width)
+        own_sums[:], own_totals[:] = 0, 0
+        for sign in (1, -1):
+            for k in range(len(steps)):
+                other_row = row + sign * steps[k, 0]
+                if not _is_due(kinds[other_row], sign > 0):
+                    continue
+                there = np.uint64(other_row * width + sign * steps[k, 1])
                 scale, near = scales[k], nearness[k]
+                # As one loop, the chain of operations is too long for the processor to overlap.
                 for i in range(count):
-                    weight, difference = _weighed(ahead[i] - centre[i], scale, near)
-                    other_weight, other = _weighed(behind[i] - centre[i], scale, near)
-                    sums[i] = sums[i] + weight * difference + other_weight * other
-                    totals[i] += weight + other_weight
-            for i in range(count):
-                out[i] = centre[i] + sums[i] / totals[i]
+                    difference = flat[there + i] - flat[here + i]
+                    power = near - (difference * scale) * (difference * scale)
+                    powers[i] = power if power > LOWEST else NOTHING
+                    differences[i] = difference if power > LOWEST else ZERO
+                for i in range(count):
+                    weight = exp2(powers[i], terms)
+                    pull = weight * differences[i]
+                    own_sums[i] += pull
+                    own_totals[i] += weight
+                    sums[there + i] -= pull
+                    totals[there + i] += weight
+        for i in range(count):
+            sums[here + i] += own_sums[i]
+            totals[here + i] += own_totals[i]
+    for row in wanted:
+        here = np.uint64(row * width)
+        for i in range(count):
+            flat[here + i] += sums[here + i] / totals[here + i]
 
 
 @kernel
-def band_rows(
-    pixels: Array, starts: Array, offsets: Array, nearness: Array, scales: Array, result: Array
+def filter_bands(
+    pixels: Array, kinds: Array, steps: Array, nearness: Array, scales: Array, terms: Terms
 ) -> None:
-    """As `one_band_rows`, with bands first, and a lower triangular matrix for each scale."""
-    bands = len(pixels)
-    sums, differences = np.empty((bands, RUN), np.float32), np.empty((bands, RUN), np.float32)
-    totals, powers = np.empty(RUN, np.float32), np.empty(RUN, np.float32)
-    scaled = np.empty(RUN, np.float32)
-    for row in range(len(starts)):
-        for column in range(0, result.shape[2], RUN):
-            count = np.uint64(min(RUN, result.shape[2] - column))
-            first = starts[row] + column
-            sums[:], totals[:] = 0, 1
-            for k in range(2 * len(offsets)):
-                at = first + offsets[k // 2] * (1 - k % 2 * 2)
-                powers[:] = nearness[k // 2]
+    """As `filter_one_band`, with bands first, and a lower triangular matrix for each scale."""
+    bands, width = len(pixels), pixels.shape[2]
+    flat = pixels.reshape(bands, -1)
+    sums, totals = np.zeros_like(flat), np.ones_like(flat[0])
+    differences = np.empty((bands, width), np.float32)
+    powers, scaled = np.empty(width, np.float32), np.empty(width, np.float32)
+    count, wanted = np.uint64(width), np.flatnonzero(kinds == WANTED)
+    for row in wanted:
+        here = np.uint64(row * width)
+        for sign in (1, -1):
+            for k in range(len(steps)):
+                other_row = row + sign * steps[k, 0]
+                if not _is_due(kinds[other_row], sign > 0):
+                    continue
+                there = np.uint64(other_row * width + sign * steps[k, 1])
+                powers[:] = nearness[k]
                 for band in range(bands):
-                    centre, other = pixels[band, first:], pixels[band, at:]
-                    difference, own = differences[band], scales[k // 2, band, band]
+                    own = scales[k, band, band]
                     for i in range(count):
-                        difference[i] = other[i] - centre[i]
-                        scaled[i] = own * difference[i]
+                        difference = flat[band, there + i] - flat[band, here + i]
+                        differences[band, i], scaled[i] = difference, own * difference
                     for earlier in range(band):
-                        difference, shared = differences[earlier], scales[k // 2, band, earlier]
+                        shared = scales[k, band, earlier]
                         for i in range(count if shared else np.uint64(0)):
-                            scaled[i] += shared * difference[i]
+                            scaled[i] += shared * differences[earlier, i]
                     for i in range(count):
                         powers[i] -= scaled[i] * scaled[i]
-                weights = scaled
+                # The two rows may overlap, so each is added to in a loop of its own.
+                weights, pulls = powers, scaled
                 for i in range(count):
-                    weight = exp2(powers[i])
-                    weights[i] = weight if powers[i] > LOWEST else ZERO
-                    totals[i] += weights[i]
+                    weights[i] = exp2(powers[i] if powers[i] > LOWEST else NOTHING, terms)
+                    totals[here + i] += weights[i]
+                for i in range(count):
+                    totals[there + i] += weights[i]
                 for band in range(bands):
-                    difference, total = differences[band], sums[band]
                     for i in range(count):
-                        total[i] += weights[i] * (difference[i] if weights[i] > 0 else ZERO)
-            for band in range(bands):
-                centre, out, total = pixels[band, first:], result[band, row, column:], sums[band]
-                for i in range(count):
-                    out[i] = centre[i] + total[i] / totals[i]
+                        pull = weights[i] * differences[band, i]
+                        pulls[i] = pull if weights[i] > 0 else ZERO
+                        sums[band, here + i] += pulls[i]
+                    for i in range(count):
+                        sums[band, there + i] -= pulls[i]
+    for band in range(bands):
+        for row in wanted:
+            here = np.uint64(row * width)
+            for i in range(count):
+                flat[band, here + i] += sums[band, here + i] / totals[here + i]

@@ -10,12 +10,13 @@ from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
 from napari_cpnr.core.jit import inlined, kernel
 from napari_cpnr.core.parallel import Progress, part, thread_map
-from napari_cpnr.denoise._exp import LOG2_E, LOWEST, exp2
+from napari_cpnr.denoise._exp import LOG2_E, LOWEST, TERMS, exp2
 from napari_cpnr.denoise._gaps import filter_slices
 
 MAX_ITERATIONS = 1000
 _LANES = 32  # rows swept side by side, as a sweep cannot be vectorised along itself
-_STRIP = 512
+_BAND, _STRIP = 8 * _LANES, 512  # the rows, and the columns, of one task
+_ONE = np.uint64(1)  # unsigned indices need no check for a negative one
 
 
 def diffusion(
@@ -60,44 +61,46 @@ def diffusion(
     share = np.float32(checked_number(rate, "rate", 0, 0.25, above=True))
 
     def diffuse(image: Array, workers: int, done: Progress) -> Array:
+        tops, lefts = range(0, image.shape[0], _BAND), range(0, image.shape[1], _STRIP)
+        spare = [np.empty_like(image) for _ in range(2)]  # used in turn, as new memory is slow
         if homomorphic and iterations:
-            image = _square_root(image)
+            _check_not_negative(image)
+            thread_map(partial(_on_band, np.sqrt, image, spare[1]), tops, threads=workers)
+            image = spare[1]
         for number in range(iterations):
-            before, image = image, np.empty_like(image)
-            along_rows = partial(_along_rows, before, image, scale, share, bool(recursive))
-            down_columns = partial(_down_columns, before, image, scale, share, bool(recursive))
-            halves = [
-                part(done, (number + n) / iterations, (number + n + 0.5) / iterations)
-                for n in (0, 0.5)
-            ]
-            thread_map(
-                along_rows,
-                range(0, image.shape[0], 8 * _LANES),
-                threads=workers,
-                progress=halves[0],
-            )
-            thread_map(
-                down_columns, range(0, image.shape[1], _STRIP), threads=workers, progress=halves[1]
-            )
-        return np.square(image, out=image) if homomorphic and iterations else image
+            before, image = image, spare[number % 2]
+            for half, (sweep, starts) in enumerate([(_along_rows, tops), (_down_columns, lefts)]):
+                begun = number + half / 2
+                thread_map(
+                    partial(sweep, before, image, scale, share, bool(recursive)),
+                    starts,
+                    threads=workers,
+                    progress=part(done, begun / iterations, (begun + 0.5) / iterations),
+                )
+        if homomorphic and iterations:
+            thread_map(partial(_on_band, np.square, image, image), tops, threads=workers)
+        return image
 
     return filter_slices(data, diffuse, padding_value, threads, progress)
 
 
-def _square_root(image: Array) -> Array:
-    if (image < 0).any():
+def _check_not_negative(image: Array) -> None:
+    if (lowest := np.fmin.reduce(image, axis=None)) < 0:
         raise InputError(
             f"Homomorphic diffusion takes a square root, but the image has negative values, down "
-            f"to {np.nanmin(image):.4g}. Set homomorphic to False for such data."
+            f"to {lowest:.4g}. Set homomorphic to False for such data."
         )
-    return np.sqrt(image)
+
+
+def _on_band(function: np.ufunc, image: Array, result: Array, top: int) -> None:
+    function(image[top : top + _BAND], out=result[top : top + _BAND])
 
 
 @inlined
 def _flow(difference: np.float32, scale: np.float32, rate: np.float32) -> np.float32:
     """0 where the difference is NaN."""
     power = -(difference * scale) * (difference * scale)
-    flow = rate * difference * exp2(power)
+    flow = rate * difference * exp2(power, TERMS)
     return flow if power > LOWEST else np.float32(0)
 
 
@@ -136,24 +139,46 @@ def _sweep_both_ways(
                 out[i] += flow
 
 
+@inlined
+def _four(row: int, rows: int) -> tuple[int, int, int, int]:
+    """Rows are turned four at a time, to share each visit to the cache. The last may repeat."""
+    return (
+        min(row, rows - 1),
+        min(row + 1, rows - 1),
+        min(row + 2, rows - 1),
+        min(row + 3, rows - 1),
+    )
+
+
 @kernel
 def _along_rows(
     image: Array, result: Array, scale: np.float32, rate: np.float32, recursive: bool, top: int
 ) -> None:
     rows, columns = image.shape
-    turned, flows = np.zeros((columns, _LANES), np.float32), np.empty((columns, _LANES), np.float32)
-    for start in range(top, min(top + 8 * _LANES, rows), _LANES):
-        lanes = min(_LANES, rows - start)
-        for lane in range(lanes):
-            line = image[start + lane]
-            for column in range(np.uint64(columns)):
-                turned[column, lane] = line[column]
+    stop, count = min(top + _BAND, rows), np.uint64(columns)
+    if not recursive:
+        rightward = np.zeros(columns + 1, np.float32)  # into each pixel, from its left
+        for row in range(top, stop):
+            for i in range(count - _ONE):
+                rightward[i + _ONE] = _flow(image[row, i] - image[row, i + _ONE], scale, rate)
+            for i in range(count):
+                result[row, i] = image[row, i] + (rightward[i] - rightward[i + _ONE])
+        return
+    turned, flows = np.empty((columns, _LANES), np.float32), np.empty((columns, _LANES), np.float32)
+    for start in range(top, stop, _LANES):
+        for lane in range(0, _LANES, 4):
+            four = _four(start + lane, rows)
+            for i in range(count):
+                for n in range(4):
+                    turned[i, np.uint64(lane + n)] = image[four[n], i]
         flows[:] = 0
         _sweep_both_ways(turned, flows, 0, _LANES, scale, rate, recursive)
-        for lane in range(lanes):
-            line, out = image[start + lane], result[start + lane]
-            for column in range(np.uint64(columns)):
-                out[column] = line[column] + flows[column, lane]
+        for lane in range(0, _LANES, 4):
+            four = _four(start + lane, rows)
+            for i in range(count):
+                for n in range(4):
+                    at = np.uint64(lane + n)
+                    result[four[n], i] = turned[i, at] + flows[i, at]
 
 
 @kernel

@@ -11,13 +11,13 @@ from napari_cpnr.core.checks import checked_number, shape_text
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
 from napari_cpnr.core.parallel import Progress, thread_map
-from napari_cpnr.denoise._bilateral_kernel import band_rows, one_band_rows
-from napari_cpnr.denoise._exp import LOG2_E
+from napari_cpnr.denoise._bilateral_kernel import filter_bands, filter_one_band
+from napari_cpnr.denoise._bilateral_tiles import WEIGHTS_PER_TILE, Box, Tile, boxes
+from napari_cpnr.denoise._exp import LOG2_E, TERMS
 from napari_cpnr.denoise._gaps import gaps_of
-from napari_cpnr.denoise._slices import as_float32, check_grey, for_each_slice
+from napari_cpnr.denoise._slices import check_grey, for_each_slice
 
 MAX_SIGMA_PX = {2: 50.0, 3: 12.0}
-_WEIGHTS_PER_TASK = 2**24  # about 10 ms, which is how long Cancel waits
 _LARGEST_SCALE = 1e37
 
 
@@ -81,7 +81,7 @@ class Weighting:
 
         as_slices = (*shape[:-axes], math.prod(shape[-axes:-1]), shape[-1])
         weights = math.prod(shape[-axes:]) * len(self.whitening) * len(bands)
-        for_each_slice(as_slices, filter_one, threads, progress, weights > 8 * _WEIGHTS_PER_TASK)
+        for_each_slice(as_slices, filter_one, threads, progress, weights > 2 * WEIGHTS_PER_TILE)
         return result
 
     def around(self, bands: Sequence[Array], voxel: Sequence[int], padding: float | None) -> Array:
@@ -107,35 +107,19 @@ class Weighting:
         threads: int,
         progress: Progress,
     ) -> None:
-        shape, reach = bands[0].shape, self.neighbours.reach
-        canvas = np.full((len(bands), *(shape + 2 * reach)), np.nan, np.float32)
-        inside = canvas[:, *map(slice, reach, reach + shape)]
-        gaps = np.zeros(shape, bool)
-        for pixels, band in zip(inside, bands, strict=True):
-            pixels[...] = as_float32(band)
-            gaps |= gaps_of(pixels, padding_value)
-        np.copyto(inside, np.nan, where=gaps)
-
-        strides = np.array(canvas.strides[1:]) // canvas.itemsize
-        starts = (
-            np.indices(shape[:-1]).reshape(len(shape) - 1, -1).T @ strides[:-1] + reach @ strides
-        )
-        offsets, flat = self.neighbours.offsets @ strides, canvas.reshape(len(bands), -1)
+        offsets, reach = self.neighbours.offsets, self.neighbours.reach
         nearness = (-LOG2_E / 2 * self.neighbours.distances).astype(np.float32)
         scales = np.ascontiguousarray(self.whitening * (LOG2_E / 2) ** 0.5, np.float32)
-        rows = result.reshape(len(bands), -1, shape[-1])
-        height = _WEIGHTS_PER_TASK // (shape[-1] * len(bands) ** 2 * 2 * len(offsets) + 1) + 1
 
-        def filter_rows(top: int) -> None:
-            place = (starts[top : top + height], offsets, nearness)
+        def filter_box(box: Box) -> None:
+            tile = Tile(bands, box, reach, padding_value)
+            rows = tile.pixels.reshape(len(bands), tile.kinds.size, -1)
+            layout = (tile.kinds.ravel(), tile.steps(offsets), nearness)
             if len(bands) == 1:
-                one_band_rows(flat[0], *place, scales.ravel(), rows[0, top : top + height])
-                return
-            filtered = np.empty((len(bands), len(place[0]), shape[-1]), np.float32)
-            band_rows(flat, *place, scales, filtered)
-            rows[:, top : top + height] = filtered
+                filter_one_band(rows[0], *layout, scales.ravel(), TERMS)
+            else:
+                filter_bands(rows, *layout, scales, TERMS)
+            tile.copy_to(result)
 
-        thread_map(filter_rows, range(0, len(starts), height), threads=threads, progress=progress)
-        if gaps.any():
-            for filtered, band in zip(result, bands, strict=True):
-                filtered[gaps] = band[gaps]
+        tiles = boxes(bands[0].shape, reach, 2 * len(offsets) * len(bands) ** 2)
+        thread_map(filter_box, tiles, threads=threads, progress=progress)
