@@ -68,7 +68,7 @@ def _columns(table: Table) -> dict[str, tuple[int, str]]:
     columns: dict[str, tuple[int, str]] = {}
     for column, heading in enumerate(table.header):
         role, unit = _meaning(heading)
-        if role is None and column in numeric and (heading or column):
+        if role is None and ((column in numeric and (heading or column)) or unit in _MM_IN):
             raise unreadable(table.path, f"it is not clear what {shown(heading)!r} is. {_ADVICE}")
         if role in columns:
             raise unreadable(table.path, f"two columns could be the {role}. Keep one")
@@ -79,7 +79,7 @@ def _columns(table: Table) -> dict[str, tuple[int, str]]:
 
 def _meaning(heading: str) -> tuple[str | None, str]:
     """All words but those of the role are its unit, so that none is passed over."""
-    words = [word for word in re.findall(r"#|[^\W_]+", heading.lower()) if word != "in"]
+    words = [w for w in dict.fromkeys(re.findall(r"#|[^\W_]+", heading.lower())) if w != "in"]
     named = [r for r, pattern in _ROLES.items() if any(re.fullmatch(pattern, w) for w in words)]
     if len(named) == 2 and "position" in named and {"x", "y"} & set(named):  # as in "x position"
         named.remove("position")

@@ -109,20 +109,25 @@ def read_text(path: Path) -> str:
 def read_table(path: Path, fewest_columns: int = 2) -> Table:
     text = unicodedata.normalize("NFC", read_text(path)).replace("\0", "").rstrip("\x1a")
     with reading(path, "it is not a table"):
-        rows = max((_rows(text, delimiter) for delimiter in _DELIMITERS), key=_tidiness)
-        width = 2
-        if fewest_columns == 1 and _is_one_column(rows, whole := _rows(text, "\t")):
-            rows, width = whole, 1
+        readings = [_rows(text, delimiter) for delimiter in _DELIMITERS]
+    rows, width = max(readings, key=_tidiness), 2
+    if fewest_columns == 1 and not _tidiness(rows)[0]:
+        rows, width = max(readings, key=lambda each: _tidiness(each, 1)), 1
+    elif fewest_columns == 1 and _has_decimal_commas(readings[0]):
+        rows, width = readings[0], 1
     numeric = [i for i, row in enumerate(rows) if sum(map(is_number, row.cells)) >= width]
     if not numeric:
         raise unreadable(
-            path, f"it has no row with {'two numbers' if width > 1 else 'a number'} in it"
+            path, f"it has no row with {'two numbers' if width > 1 else 'a plain number'} in it"
         )
     # A damaged first or last row is data, and must be reported, not passed over as a title.
     first, last = numeric[0], numeric[-1]
     while first and _looks_like_data(rows[first - 1]):
         first -= 1
-    while last + 1 < len(rows) and any(map(is_number, rows[last + 1].cells)):
+    while last + 1 < len(rows) and (
+        any(map(is_number, rows[last + 1].cells))
+        or (width == 1 and re.search(r"\w", rows[last + 1].cells[0]))
+    ):
         last += 1
     header = _header(rows[:first], width)
     body = [row for row in rows[first : last + 1] if row.cells != header]
@@ -156,15 +161,16 @@ def _mark_in(number: str) -> str | None:
     return None
 
 
-def _is_one_column(parted: list[Row], whole: list[Row]) -> bool:
-    """A comma in it is a decimal mark only if it is under a heading that has none."""
-    if not _tidiness(parted)[0]:
-        return True
+def _has_decimal_commas(whole: list[Row]) -> bool:
+    """In a lone column, which only a heading with no comma tells from two columns."""
     first = next((i for i, row in enumerate(whole) if is_number(row.cells[0])), 0)
     return (
         first > 0
         and "," not in whole[first - 1].cells[0]
         and all(is_number(row.cells[0]) and not any(row.cells[1:]) for row in whole[first:])
+        # Whole parts that count the rows are more likely a column of their own.
+        and [row.cells[0].partition(",")[0] for row in whole[first + 1 : first + 3]]
+        not in (["1", "2"], ["2", "3"])
     )
 
 
@@ -191,8 +197,11 @@ def _rows(text: str, delimiter: str) -> list[Row]:
     return [row for row in rows if any(row.cells) and not row.cells[0].startswith("# ")]
 
 
-def _tidiness(rows: list[Row]) -> tuple[int, int]:
+def _tidiness(rows: list[Row], width: int = 2) -> tuple[int, int]:
     """The right delimiter gives the most rows of numbers, and the fewest other cells in them."""
-    counts = [(sum(map(is_number, row.cells)), sum(map(bool, row.cells))) for row in rows[:200]]
-    good = [(numbers, cells) for numbers, cells in counts if numbers >= 2]
+    counts = [
+        (sum(is_number(c) and c[-1] != "," for c in row.cells), sum(map(bool, row.cells)))
+        for row in rows[:200]
+    ]
+    good = [(numbers, cells) for numbers, cells in counts if numbers >= width]
     return len(good), -sum(cells for _, cells in good)
