@@ -2,10 +2,13 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from napari_cpnr.analysis.finding import Finding, Series, per
 from napari_cpnr.analysis.scorecard import FREQUENCY, HIGHER, LOWER, Row
 from napari_cpnr.compare import RestorationScores
 from napari_cpnr.compare._method import ORIGINAL
+from napari_cpnr.core.image import Array, finite_sample
 from napari_cpnr.restore import Restoration
 
 KEY = "restore"
@@ -21,8 +24,8 @@ ROWS = (
         "Mean MTF",
         "",
         HIGHER,
-        "Up to Nyquist, of a known edge of 20 σ that was blurred by the PSF and restored in white "
-        "noise. The edge before its blur has 1. It takes the PSF to be right.",
+        "Up to Nyquist, of a known edge as high as this image's strong ones, blurred by the PSF "
+        "and restored in white noise. Before its blur it has 1. It takes the PSF to be right.",
     ),
     Row(
         "edge_error",
@@ -104,3 +107,11 @@ def summary_of(results: Mapping[str, Restoration], psf: str, value_unit: str | N
     sigma = float(f"{next(iter(results.values())).noise_sigma:.3g}")
     noise = f"{sigma:g} {value_unit or ''}".strip()
     return [f"Restored for {psf}.", f"Noise allowed for: σ = {noise}."]
+
+
+def change_of(data: Array, results: Mapping[str, Restoration]) -> float:
+    """The size of what the methods change, to set a window by."""
+    step = data.size // 2**16 | 1
+    with np.errstate(invalid="ignore"):
+        changes = [finite_sample(r.data.flat[::step] - data.flat[::step]) for r in results.values()]
+    return max((float(each.std()) for each in changes if each.size), default=0.0) or 1.0

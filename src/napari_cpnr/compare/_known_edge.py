@@ -16,7 +16,6 @@ from napari_cpnr.measure._jackknife import reach_of
 from napari_cpnr.restore import blur
 from napari_cpnr.restore._path import Path, unit_vector
 
-CONTRAST_SIGMAS = 20.0
 MAX_PSF_PX = 129
 _TRIALS = 8
 _SPANS, _SMALLEST_PX = 8, 192  # the side, which must hold the echoes of the PSF's zeros
@@ -42,7 +41,13 @@ class KnownEdge:
 
     @classmethod
     def of(
-        cls, psf: Array, level: float, sigma: float, pitch: tuple[float, float], seed: int
+        cls,
+        psf: Array,
+        level: float,
+        contrast: float,
+        sigma: float,
+        pitch: tuple[float, float],
+        seed: int,
     ) -> Self:
         span = max(psf.shape)
         if span > MAX_PSF_PX:
@@ -52,7 +57,7 @@ class KnownEdge:
         side, normal = max(_SPANS * span, _SMALLEST_PX), unit_vector(angle)
         place = np.arange(side + 2 * span) - side / 2 - span + 0.3
         distance = place[:, None] * normal[0] + place * normal[1]
-        truth = CONTRAST_SIGMAS * sigma * special.ndtr(distance / _EDGE_PX)
+        truth = contrast * special.ndtr(distance / _EDGE_PX)
         inner = np.s_[span:-span, span:-span]
         flat = level + sigma * np.random.default_rng(seed).standard_normal((_TRIALS, side, side))
         down, across = normal / pitch

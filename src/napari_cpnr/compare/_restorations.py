@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from napari_cpnr.compare._gauge import Gauge, block_means
-from napari_cpnr.compare._known_edge import CONTRAST_SIGMAS, KnownEdge
+from napari_cpnr.compare._known_edge import KnownEdge
 from napari_cpnr.compare._method import ORIGINAL
 from napari_cpnr.compare._results import Score, Scores, around
 from napari_cpnr.compare._sheet import Sheet, pitch_and_unit, region_pixels
@@ -19,11 +19,13 @@ from napari_cpnr.core.image import Array, finite_sample, settings_record
 from napari_cpnr.core.parallel import Progress, part
 from napari_cpnr.denoise._gaps import gaps_of
 from napari_cpnr.denoise._scene import Scene
+from napari_cpnr.denoise._slices import as_float32
 from napari_cpnr.denoise._tiles import detrended
 from napari_cpnr.measure import edge_mtf
 from napari_cpnr.measure._jackknife import jackknife
 from napari_cpnr.restore import Restoration
 
+_LEAST_CONTRAST_SIGMAS, _STRONG_PERCENTILE = 20, 99.5
 _ROUNDING = 1e-5  # of the level: in float32, a fainter edge would be steps
 _UNEVEN_EDGE = "The image's edge rings or is lopsided, so its MTF is less sure than it looks."
 _UNEVEN_FLATS = "The flat areas ring or are uneven, which counts in the NPS and the noise gain."
@@ -59,8 +61,9 @@ def restorations(
 ) -> RestorationScores:
     """Measure the MTF and the NPS that each restoration of `data` leaves.
 
-    The MTF is that of a known edge of 20 σ, blurred by the PSF and restored in white noise with
-    the same parameters, over that of the edge before its blur. So it takes the PSF to be right.
+    The MTF is that of a known edge, blurred by the PSF and restored in white noise with the same
+    parameters, over that of the edge before its blur. So it takes the PSF to be right. The edge
+    is as high as the strong ones in the image's middle slice, and at least 20 σ.
 
     Parameters
     ----------
@@ -99,8 +102,9 @@ def restorations(
             _add_doubts(sheets, name, said, _UNEVEN_EDGE)
         part(progress, 0.1, 0.2)(1)
     with sheets[ORIGINAL].measuring("MTF of a known edge"):
-        known = _known_edge(array, first, pitch, seed)
-        record |= {"direction_deg": known.direction_deg, "edge_contrast_sigma": CONTRAST_SIGMAS}
+        level, contrast = _level_and_contrast(array, first)
+        known = KnownEdge.of(first.psf, level, contrast, first.noise_sigma, pitch, seed)
+        record |= {"direction_deg": known.direction_deg, "edge_contrast": contrast}
         _add_known(sheets, results, known, threads, part(progress, 0.2, 1))
     part(progress, 0, 1)(1)
 
@@ -176,13 +180,19 @@ def _add_doubts(sheets: Mapping[str, Sheet], name: str, said: list[str], instead
         sheets[name].warnings.append(instead)
 
 
-def _known_edge(data: Array, like: Restoration, pitch: tuple[float, float], seed: int) -> KnownEdge:
+def _level_and_contrast(data: Array, like: Restoration) -> tuple[float, float]:
+    """The strength was set for the image's own detail, so a fainter edge would misjudge it."""
+    padding, span = like.settings["padding_value"], max(like.psf.shape)
     sample = finite_sample(data)
-    sample = sample[sample != like.settings["padding_value"]]
+    sample = sample[sample != padding]
     level = float(np.median(sample)) if sample.size else 0.0
     if like.noise_sigma <= _ROUNDING * abs(level):
         raise InputError("The image has next to no detail or noise.")
-    return KnownEdge.of(like.psf, level, like.noise_sigma, pitch, seed)
+    middle = data[tuple(size // 2 for size in data.shape[:-2])]
+    middle = np.where(gaps_of(middle, padding), np.nan, as_float32(middle))
+    steps = [finite_sample(each[span:] - each[:-span]) for each in (middle, middle.T)]
+    strong = np.percentile(np.abs(np.concatenate([*steps, [0]])), _STRONG_PERCENTILE)
+    return level, float(max(strong, _LEAST_CONTRAST_SIGMAS * like.noise_sigma))
 
 
 def _add_known(

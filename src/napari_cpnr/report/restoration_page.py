@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_cpnr.analysis.restoration import ROWS, findings_of, summary_of, title_of
+from napari_cpnr.analysis.restoration import ROWS, change_of, findings_of, summary_of, title_of
 from napari_cpnr.compare import RestorationScores
 from napari_cpnr.core.image import Image
 from napari_cpnr.report.page import plot_sources, rendered
@@ -19,7 +19,8 @@ def restoration_page(
     """`psf` says in words where it came from."""
     name, unit = str(image.metadata.get("name") or "image"), image.metadata.get("value_unit")
     sigma = next(iter(card.results.values())).noise_sigma
-    pictures = Pictures(image, index, sigma, lambda values: np.full_like(values, sigma))
+    grain = max(sigma, change_of(image.data, card.results) / 2)
+    pictures = Pictures(image, index, grain, lambda values: np.full_like(values, grain))
     slices = [pictures.before, *(each.data[pictures.index] for each in card.results.values())]
 
     def cell(row: Any, figures: Any) -> tuple[str, str]:

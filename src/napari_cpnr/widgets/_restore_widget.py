@@ -5,15 +5,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from napari.viewer import Viewer
 
 from napari_cpnr import compare
 from napari_cpnr.analysis.blur import motion_estimate
 from napari_cpnr.analysis.finding import Finding
-from napari_cpnr.analysis.restoration import KEY, findings_of, summary_of, title_of
+from napari_cpnr.analysis.restoration import KEY, change_of, findings_of, summary_of, title_of
 from napari_cpnr.core.errors import InputError
-from napari_cpnr.core.image import Array, Image, finite_sample
+from napari_cpnr.core.image import Array, Image
 from napari_cpnr.core.parallel import Progress
 from napari_cpnr.core.typed import typed_number
 from napari_cpnr.report._save import export_restorations
@@ -76,7 +75,13 @@ class RestoreWidget(RestorePanel):
                 for name, each in results.items()
             }
             return Restored(
-                layer, psf.noted(image), psf, results, layers, regions, _change(image.data, results)
+                layer,
+                psf.noted(image),
+                psf,
+                results,
+                layers,
+                regions,
+                change_of(image.data, results),
             )
 
         return work, self._show_images
@@ -173,11 +178,3 @@ class RestoreWidget(RestorePanel):
     def _ask_to_save(self) -> None:
         if path := ask_where_to_save(self.native, "restoration", PAGES[:1] + TABLES + FIGURES):
             self.save(path)
-
-
-def _change(data: Array, results: dict[str, Restoration]) -> float:
-    """The size of what the methods change, to set a window by."""
-    step = data.size // 2**16 | 1
-    with np.errstate(invalid="ignore"):
-        changes = [finite_sample(r.data.flat[::step] - data.flat[::step]) for r in results.values()]
-    return max((float(each.std()) for each in changes if each.size), default=0.0) or 1.0
