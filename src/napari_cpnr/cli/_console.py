@@ -3,12 +3,11 @@
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from functools import cache
 from typing import TextIO
 
-from rich.console import Console
-from rich.progress import Progress as Bars
-
+from napari_cpnr.core.compiling import compiling
 from napari_cpnr.core.parallel import Progress, no_progress
 
 _LOG_EVERY_S = 2.0
@@ -30,9 +29,24 @@ def say(line: str, stream: TextIO | None = None) -> None:
 @contextmanager
 def stage(title: str, quiet: bool) -> Iterator[Progress]:
     """A bar on a terminal. In a log, a line every few seconds of a long stage."""
-    if quiet or not sys.stderr.isatty():
-        yield no_progress if quiet else _logged(title)
+    if quiet:
+        yield no_progress
         return
+    shown = _bar(title) if sys.stderr.isatty() else nullcontext(_logged(title))
+    with compiling.watched_by(lambda: _say_once(compiling.notice)), shown as progress:
+        yield progress
+
+
+@cache
+def _say_once(line: str) -> None:
+    say(line)
+
+
+@contextmanager
+def _bar(title: str) -> Iterator[Progress]:
+    from rich.console import Console
+    from rich.progress import Progress as Bars
+
     with Bars(console=Console(stderr=True), transient=True) as bars:
         task = bars.add_task(title, total=None)
         yield lambda share: bars.update(task, total=1, completed=share)

@@ -1,50 +1,54 @@
 """The entry point, where every expected failure becomes one line and an exit code."""
 
+import gc
 import json
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
-from napari_cpnr.cli._blur import blur, budget, motion
-from napari_cpnr.cli._catphan import catphan
-from napari_cpnr.cli._compare import compare, distortion
 from napari_cpnr.cli._console import say
-from napari_cpnr.cli._denoise import denoise
-from napari_cpnr.cli._measure import detectability, dqe, mtf, nps, statistics, ttf
-from napari_cpnr.cli._reconstruct import reconstruct
-from napari_cpnr.cli._restore import restore
-from napari_cpnr.cli._view import view
 from napari_cpnr.core.errors import OUT_OF_MEMORY, InputError
 from napari_cpnr.core.version import NAME_AND_VERSION
 
 BAD_INPUT, BAD_USAGE = 1, 2
+_OBJECTS_PER_COLLECTION = 50_000
 
-app = typer.Typer(
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-for command in (
-    view,
-    denoise,
-    compare,
-    distortion,
-    restore,
-    budget,
-    motion,
-    blur,
-    reconstruct,
-    catphan,
-    mtf,
-    ttf,
-    nps,
-    dqe,
-    detectability,
-    statistics,
-):
-    app.command()(command)
+_MODULE_OF_COMMAND = {
+    "view": "_view",
+    "denoise": "_denoise",
+    "compare": "_compare",
+    "distortion": "_compare",
+    "restore": "_restore",
+    "budget": "_blur",
+    "motion": "_blur",
+    "blur": "_blur",
+    "reconstruct": "_reconstruct",
+    "catphan": "_catphan",
+    "mtf": "_measure",
+    "ttf": "_measure",
+    "nps": "_measure",
+    "dqe": "_measure",
+    "detectability": "_measure",
+    "statistics": "_measure",
+}
+
+
+def _app_for(first_argument: str) -> typer.Typer:
+    """With only the command that is asked for, as importing them all takes a second."""
+    app = typer.Typer(
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_options)
+    needs_all = first_argument not in (*_MODULE_OF_COMMAND, "--version")
+    for name, module in _MODULE_OF_COMMAND.items():
+        if needs_all or name == first_argument:
+            app.command()(getattr(import_module(f"napari_cpnr.cli.{module}"), name))
+    return app
 
 
 def _show_version(wanted: bool) -> None:
@@ -53,7 +57,6 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
@@ -63,7 +66,18 @@ def _options(
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    if arguments is not None:
+        return _run(list(arguments))
+    # The process is ours. Imports make many objects and no garbage, and it ends soon after.
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    code = _run(sys.argv[1:])
+    gc.freeze()
+    return code
+
+
+def _run(arguments: list[str]) -> int:
+    arguments = arguments or ["--help"]
+    app = _app_for(arguments[0])
     try:
         return app(arguments, prog_name="napari-cpnr", standalone_mode=False) or 0
     except typer.TyperException as error:

@@ -2,8 +2,6 @@
 
 A column of voxels falls between two detector columns, at evenly spaced rows. The compiler would
 fetch those rows one by one. This loads them as whole vectors and shuffles them into place.
-
-numba's cache does not notice a change here: touch `_back_kernel.py` after making one.
 """
 
 from collections.abc import Sequence

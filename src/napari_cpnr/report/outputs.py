@@ -2,16 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from napari_cpnr.compare import Outcome
 from napari_cpnr.core.image import Array, Image, derived, finite_sample
 from napari_cpnr.denoise import CpnrResult
 from napari_cpnr.denoise._band_job import BandJob
 from napari_cpnr.denoise._catalogue import FILTERS
 from napari_cpnr.report.summary import Denoised, summary_fields
+
+if TYPE_CHECKING:
+    from napari_cpnr.compare import Outcome
 
 
 def denoised_image(source: Image, result: Denoised) -> Image:
@@ -31,7 +33,7 @@ def removed_image(source: Image, result: Denoised) -> Image:
     return as_difference(_made(source, result, removed, "-removed"))
 
 
-def compared_image(source: Image, outcome: Outcome) -> Image:
+def compared_image(source: Image, outcome: "Outcome") -> Image:
     made = derived(source, outcome.image, method_name(outcome.settings), outcome.settings)
     if "method" in outcome.settings:  # it was not made from `source`, and has a record of its own
         made = replace(made, metadata={**made.metadata, "settings": outcome.settings})

@@ -4,10 +4,13 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
+from napari.utils.notifications import show_info
 from qtpy.QtCore import QCoreApplication, QObject, QTimer, Signal
 
+from napari_cpnr.core.compiling import compiling
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.parallel import Progress
 
@@ -34,6 +37,11 @@ class _Run:
 def _stop_all(runs: list[_Run]) -> None:
     while runs:
         runs.pop().stop.set()
+
+
+@cache
+def _show_once(notice: str) -> None:
+    show_info(notice)
 
 
 class Worker(QObject):
@@ -86,6 +94,8 @@ class Worker(QObject):
     def _poll(self) -> None:
         run = self._runs[0]
         if not run.future.done():
+            if compiling.is_under_way:
+                _show_once(compiling.notice)
             self.progressed.emit(run.share)
             return
         self.cancel()
