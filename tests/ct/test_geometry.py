@@ -38,6 +38,11 @@ def test_a_typed_file_in_any_encoding(encoding, tmp_path):
     assert ct.read_geometry(tmp_path / "scan.json") == ct.Geometry.cbct()
 
 
+def test_the_number_of_views_may_have_a_decimal_point(tmp_path):
+    (tmp_path / "scan.json").write_text(json.dumps(TYPED).replace("380", "380.0"))
+    assert ct.read_geometry(tmp_path / "scan.json") == ct.Geometry.cbct()
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

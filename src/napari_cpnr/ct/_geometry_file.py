@@ -39,8 +39,10 @@ def read_geometry(path: PathLike) -> Geometry:
             record = json.loads(text)
         except json.JSONDecodeError as error:
             raise unreadable(source, f"it is not valid JSON at line {error.lineno}") from None
-        if record["format"] != FORMAT:
-            raise KeyError
+        is_ours = isinstance(record, dict) and record.get("format") == FORMAT
+        if not is_ours or not isinstance(record.get("format_version"), int | float):
+            start = f'"format": "{FORMAT}", "format_version": {FORMAT_VERSION}'
+            raise unreadable(source, f"it is not one of our geometry files, which hold {start}")
         if record["format_version"] > FORMAT_VERSION:
             raise unreadable(source, "it is from a newer napari-cpnr. Upgrade to open it")
         try:
@@ -71,9 +73,12 @@ def _geometry(record: dict[str, Any]) -> Geometry:
     if isinstance(angles := record["angles_deg"], dict):
         if set(angles) != {"first", "last", "views"}:
             raise InputError("angles_deg must be a list, or hold first, last and views")
+        views = angles["views"]
+        if isinstance(views, float) and views.is_integer():  # some programs write 380.0
+            views = int(views)
         record["angles_deg"] = np.linspace(
             checked_number(angles["first"], "The first angle"),
             checked_number(angles["last"], "The last angle"),
-            checked_integer(angles["views"], "views", 1, MAX_VIEWS),
+            checked_integer(views, "views", 1, MAX_VIEWS),
         )
     return Geometry(**record)
