@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import optimize
+import scipy  # its slow modules load on first use
 
 from napari_cpnr.core.image import Array, finite_sample
 from napari_cpnr.measure._faults import Samples
@@ -76,7 +76,7 @@ def _scatters(values: Array, distance: Array, least: float) -> bool:
     ordered = values[np.argsort(distance)].astype(float)
     if len(ordered) < 8:
         return False
-    fits = (optimize.isotonic_regression(ordered, increasing=way).x for way in (True, False))
+    fits = (scipy.optimize.isotonic_regression(ordered, increasing=way).x for way in (True, False))
     rounding = 0.5 * bool((ordered % 1 == 0).all())
     return bool(min(np.median(np.abs(ordered - fit)) for fit in fits) > max(least, rounding))
 

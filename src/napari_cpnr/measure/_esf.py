@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
-from scipy import linalg, ndimage, optimize
+import scipy  # its slow modules load on first use
+from scipy import linalg, ndimage
 
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
@@ -179,4 +180,4 @@ def _smoothed(esfs: Array) -> Array:
 
 def _conditioned(esfs: Array) -> Array:
     """Maidment and Albert's conditioning: the closest curve that never falls."""
-    return np.array([optimize.isotonic_regression(esf).x for esf in esfs])
+    return np.array([scipy.optimize.isotonic_regression(esf).x for esf in esfs])

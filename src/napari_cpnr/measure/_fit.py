@@ -3,7 +3,8 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy import ndimage, optimize
+import scipy  # its slow modules load on first use
+from scipy import ndimage
 
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
@@ -42,7 +43,7 @@ def shape_fit(
     # The search's steps are in proportion to its variables, so all of them start at 1.
     ones = np.ones(len(start))
     limits = {"ftol": 1e-5, "xtol": tolerance, "maxfev": 120, "factor": 2, "epsfcn": 1e-10}
-    found = optimize.leastsq(misfit, ones, full_output=True, diag=ones, **limits)[0]
+    found = scipy.optimize.leastsq(misfit, ones, full_output=True, diag=ones, **limits)[0]
     parameters = start + found - 1
     return parameters, linear_fit(np.array(terms(parameters)), values)
 

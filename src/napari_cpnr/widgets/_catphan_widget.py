@@ -28,6 +28,7 @@ from napari_cpnr.widgets._layers import Source, bring_into_view, input_layers
 from napari_cpnr.widgets._measure_panel import lacks_spacing
 from napari_cpnr.widgets._panel import Job, Panel, shortened
 from napari_cpnr.widgets._roi_layer import RoiLayer, new_shapes, slices_text, with_slices
+from napari_cpnr.widgets._shapes_warm_up import warm_up_shapes
 
 
 class CatphanWidget(Panel):
@@ -43,6 +44,7 @@ class CatphanWidget(Panel):
         self.spacing = text_box(
             "spacing", "Pixel (mm)", "unknown: type it", "One number, or slice × row × column."
         )
+        warm_up_shapes()
         self.module = ComboBox(
             choices=self._modules,
             label="Go to",

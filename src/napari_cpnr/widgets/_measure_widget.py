@@ -24,9 +24,11 @@ from napari_cpnr.widgets._measure_plan import Planner, Request
 from napari_cpnr.widgets._places import clicked
 from napari_cpnr.widgets._roi_layer import MEASURE, with_slices
 from napari_cpnr.widgets._roi_set import RoiSet
+from napari_cpnr.widgets._shapes_warm_up import shapes_are_ready
 from napari_cpnr.widgets._worker import Worker
 
 _SETTLE_MS = 20
+_PREPARING = "Preparing the drawing tools…"
 _CHANGES_OF_AN_IMAGE = ("data", "name", "scale", "translate", "rotate", "affine", "units")
 
 
@@ -181,6 +183,13 @@ class MeasureWidget(MeasurePanel):
             self._timer.start()
 
     def _update(self) -> None:
+        if not shapes_are_ready():  # drawing before then would freeze the window
+            if not self.status.value:
+                self._say(_PREPARING)
+            self._timer.start()
+            return
+        if self.status.value == _PREPARING:
+            self._say("")
         key, layer = self.kind.value, self.image.value
         must_prepare, self._must_prepare = self._must_prepare, False
         self.reset_choices()

@@ -16,6 +16,7 @@ from napari_cpnr.report.figures import ORANGE
 from napari_cpnr.widgets._forms import layer_box, text_box
 from napari_cpnr.widgets._layers import placement
 from napari_cpnr.widgets._places import chosen_roi, drawn_region, drawn_roi
+from napari_cpnr.widgets._shapes_warm_up import warm_up_shapes
 
 
 class RegionPicker:
@@ -66,6 +67,8 @@ class RegionPicker:
         self.box.changed.connect(lambda: self.show(self._is_shown))
 
     def show(self, is_shown: bool) -> None:
+        if is_shown:
+            warm_up_shapes()
         self._is_shown = self.box.visible = self.button.visible = is_shown
         self.slices.visible = is_shown and self.box.value is not None and self.box.value.ndim > 2
 
@@ -92,6 +95,7 @@ class RegionPicker:
     def _arm(self) -> None:
         if (image := self._image()) is None:
             return
+        warm_up_shapes()
         shapes = self.box.value
         if shapes is None or shapes.ndim != image.ndim or not shapes.name.startswith(self._title):
             shapes = self._viewer.add_shapes(
