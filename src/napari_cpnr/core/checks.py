@@ -9,20 +9,55 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_cpnr.core.errors import InputError
+from napari_cpnr.core.lazy import is_lazy
+from napari_cpnr.core.memory import memory_bytes, size_text
 
 Spacing = tuple[float | None, ...]
 
 MAX_PIXELS = 2**32
+"""In memory."""
+MAX_LAZY_PIXELS, MAX_LAZY_SLICES = 2**40, 2**20
 MAX_SLICE_PIXELS = 2**29
+_SURELY_FITS_BYTES = 2**28
+_WAY_ROUND = (
+    "Crop it, or work on part of the slices. Larger volumes can be opened, filtered, "
+    "reconstructed, measured in ROIs and saved lazily."
+)
 
 
-def check_size(shape: tuple[int, ...], name: str = "The image") -> None:
-    """Refuse a shape past the limits, before anything of that size is read or made."""
-    sizes = [int(size) for size in shape]
-    if math.prod(sizes) > MAX_PIXELS or math.prod(sizes[-2:]) > MAX_SLICE_PIXELS:
+def check_size(shape: tuple[int, ...], name: str = "The image", pixel_bytes: int = 4) -> None:
+    """Refuse a shape that memory cannot hold, before anything of that size is read or made."""
+    _check_slice_size(shape, name)
+    pixels = math.prod(int(size) for size in shape)
+    needed = pixels * pixel_bytes
+    size = f"{name} is {shape_text(shape)} pixels, or {size_text(needed)}."
+    if pixels > MAX_PIXELS:
         raise InputError(
-            f"{name} is {shape_text(shape)} pixels. The limits are {MAX_PIXELS:,} pixels in all "
-            f"and {MAX_SLICE_PIXELS:,} in a slice: crop it, or work on part of the slices."
+            f"{size} The limits in memory are {MAX_PIXELS:,} pixels in all and "
+            f"{MAX_SLICE_PIXELS:,} in a slice. {_WAY_ROUND}"
+        )
+    if needed > _SURELY_FITS_BYTES and needed > (memory := memory_bytes()):
+        raise InputError(f"{size} There is only {size_text(memory)} of memory. {_WAY_ROUND}")
+
+
+def check_lazy_size(shape: tuple[int, ...], name: str = "The image") -> None:
+    """Refuse a shape that is too large even to work through block by block."""
+    _check_slice_size(shape, name)
+    sizes = [int(size) for size in shape]
+    has_too_many_slices = math.prod(sizes) > MAX_PIXELS and math.prod(sizes[:-2]) > MAX_LAZY_SLICES
+    if math.prod(sizes) > MAX_LAZY_PIXELS or has_too_many_slices:
+        raise InputError(
+            f"{name} is {shape_text(shape)} pixels, or {size_text(4 * math.prod(sizes))} as "
+            f"float32. The limits are {MAX_LAZY_PIXELS:,} pixels and {MAX_LAZY_SLICES:,} slices. "
+            "If that size is right, work on it in parts."
+        )
+
+
+def _check_slice_size(shape: tuple[int, ...], name: str) -> None:
+    if math.prod(int(size) for size in shape[-2:]) > MAX_SLICE_PIXELS:
+        raise InputError(
+            f"{name} is {shape_text(shape)} pixels. The limits allow {MAX_SLICE_PIXELS:,} in a "
+            "slice. If that size is right, crop it."
         )
 
 
@@ -32,23 +67,47 @@ def shape_text(shape: tuple[int, ...]) -> str:
 
 def checked_image(data: Any, name: str = "The image") -> NDArray[Any]:
     """A real array of two or more axes. Masked pixels become NaN; nothing else is copied."""
-    if isinstance(getattr(data, "shape", None), tuple):
-        check_size(data.shape, name)  # before a lazy array is computed
+    if is_lazy(data):
+        data = checked_lazy(data, name)
+    if isinstance(getattr(data, "shape", None), tuple):  # before a lazy array is computed
+        itemsize = getattr(getattr(data, "dtype", None), "itemsize", 4)
+        check_size(data.shape, name, 4 if isinstance(data, np.ndarray) else itemsize)
     if hasattr(data, "spacing_mm"):
         raise InputError(f"{name} must be an array, not an Image: pass its .data.")
     try:
         array = np.asarray(data)
+    except InputError:
+        raise
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} is not an array of numbers: {error}") from error
+    _check_real_image(array, name)
+    if np.ma.is_masked(data):
+        return np.where(np.ma.getmaskarray(data), np.float32(np.nan), array)
+    return array
+
+
+def checked_lazy(data: Any, name: str = "The image") -> Any:
+    """As `checked_image`, but a dask array stays one, and none of it is computed."""
+    if not is_lazy(data):
+        return checked_image(data, name)
+    if any(map(math.isnan, data.shape)):
+        raise InputError(f"{name} has chunks of unknown size. Call its compute_chunk_sizes().")
+    _check_real_image(data, name)
+    check_lazy_size(data.shape, name)
+    if isinstance(data._meta, np.ma.MaskedArray):
+        import dask.array
+
+        return dask.array.ma.filled(data.astype(np.result_type(data.dtype, np.float32)), np.nan)
+    return data
+
+
+def _check_real_image(array: Any, name: str) -> None:
     if array.dtype.kind not in "biuf":
         raise InputError(f"{name} must hold real numbers, not {array.dtype.name} values.")
     if array.ndim < 2:
         raise InputError(f"{name} needs rows and columns, but its shape is {array.shape}.")
     if array.size == 0:
         raise InputError(f"{name} is empty: its shape is {array.shape}.")
-    if np.ma.is_masked(data):
-        return np.where(np.ma.getmaskarray(data), np.float32(np.nan), array)
-    return array
 
 
 def checked_number(

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_cpnr.core.checks import Spacing, checked_spacing
+from napari_cpnr.core.lazy import is_lazy, some_slices
 from napari_cpnr.core.version import NAME_AND_VERSION
 
 Array = NDArray[Any]
@@ -22,7 +23,7 @@ class Image:
     Attributes
     ----------
     data
-        The values, in their own units.
+        The values, in their own units: a NumPy array, or a dask array if they are lazy.
     spacing_mm
         One distance per axis, or None if none is known. An axis whose spacing alone is
         unknown, such as the view axis of projections, holds None. May be given as one
@@ -51,6 +52,7 @@ class Image:
 
 def finite_sample(data: Array, count: int = 2**16) -> Array:
     """About `count` values from all over `data`, less any NaN and infinity, as float64."""
+    data = some_slices(data) if is_lazy(data) else data
     sample = data.flat[:: data.size // count | 1].astype(np.float64)  # odd, to miss no column
     return sample[np.isfinite(sample)]
 

@@ -20,7 +20,7 @@ def stream_key(seed: int, *labels: int) -> np.uint64:
 
 
 @inlined
-def pixel_bits(key: np.uint64, row: int, column: int) -> np.uint64:
+def pixel_bits(key: np.uint64, row: int, column: int | np.uint64) -> np.uint64:
     """64 random bits for one pixel: SplitMix64 (Steele, Lea and Flood, 2014) at its position."""
     position = (np.uint64(row) << np.uint64(32)) | (np.uint64(column) & _LOW_WORD)
     bits = key + position * np.uint64(0x9E3779B97F4A7C15)

@@ -17,6 +17,7 @@ from napari_cpnr.core.checks import (
 )
 from napari_cpnr.core.errors import InputError, ResultWarning
 from napari_cpnr.core.image import Array
+from napari_cpnr.core.lazy import read_box
 
 SHAPES = ("rectangle", "ellipse", "polygon")
 MAX_CORNERS = 10_000
@@ -117,7 +118,7 @@ class Roi:
             )
         spans = dict(zip(order, [*self._spans(depths), *map(slice, origin, end)], strict=True))
         check_size(tuple(span.stop - span.start for span in spans.values()), self.name)
-        pixels = np.asarray(data[tuple(spans[axis] for axis in sorted(spans))]).transpose(order)
+        pixels = read_box(data, tuple(spans[axis] for axis in sorted(spans))).transpose(order)
         caveats = []
         if (origin > first).any() or (end < stop).any():
             caveats.append(f"{self.name} is partly outside the image. Only the rest was measured.")

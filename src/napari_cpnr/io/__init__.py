@@ -1,4 +1,4 @@
-"""Files in and out: DICOM, TIFF, PNG, NumPy, MATLAB, HDF5 and raw dumps; ROIs and tables."""
+"""Files in and out: DICOM, TIFF, PNG, NumPy, MATLAB, HDF5, Zarr and raw dumps; ROIs and tables."""
 
 from napari_cpnr.io._position_table import read_positions
 from napari_cpnr.io._projections import read_projections

@@ -10,7 +10,7 @@ import numpy as np
 from pydicom import Dataset, dcmread, uid
 from pydicom.dataelem import RawDataElement
 
-from napari_cpnr.core.checks import check_size
+from napari_cpnr.core.checks import check_lazy_size
 from napari_cpnr.io._dicom_fields import Fields
 from napari_cpnr.io._failures import DAMAGED, reading, shown, unreadable
 
@@ -48,7 +48,10 @@ class DicomFile:
     series: str
     size: tuple[int, int]
     frame_count: int
+    syntax: str
     pixel_keyword: str
+    pixel_vr: str | None
+    pixel_offset: int
     spare_bytes: int
     is_colour: bool
     is_lossy: bool
@@ -129,7 +132,7 @@ def _file(path: Path, dataset: Dataset, pixel_keyword: str) -> DicomFile:
     count = int(dataset.get("NumberOfFrames") or 1)
     if min(count, *size) < 1:
         raise unreadable(path, "its header gives it no rows, columns or frames")
-    check_size((count, *size), shown(path))
+    check_lazy_size((count, *size), shown(path))
     is_colour = not (fields.text("PhotometricInterpretation") or "MONO").startswith("MONO")
     is_colour |= (fields.number("SamplesPerPixel") or 1) != 1
     syntax = dataset.file_meta.TransferSyntaxUID
@@ -152,7 +155,10 @@ def _file(path: Path, dataset: Dataset, pixel_keyword: str) -> DicomFile:
         series=fields.text("SeriesInstanceUID") or f"{path.parent} {fields.text('SeriesNumber')}",
         size=size,
         frame_count=count,
+        syntax=str(syntax),
         pixel_keyword=pixel_keyword,
+        pixel_vr=pixels.VR,
+        pixel_offset=pixels.value_tell,
         spare_bytes=spare_bytes,
         is_colour=is_colour,
         is_lossy=fields.number("LossyImageCompression") == 1 or syntax in _LOSSY_SYNTAXES,

@@ -40,11 +40,9 @@ def stored_frames(file: DicomFile) -> Iterator[Array]:
         dataset.SamplesPerPixel = 1
         if not dataset.get("PhotometricInterpretation"):
             dataset.PhotometricInterpretation = "MONOCHROME2"
-        # Of the JPEG-LS decoders, this one reports damage instead of decoding past it.
-        is_jpeg_ls = dataset.file_meta.TransferSyntaxUID in uid.JPEGLSTransferSyntaxes
     count = 0
     with reading(file.path, f"its pixels cannot be decoded, so {DAMAGED}"):
-        for stored in iter_pixels(dataset, decoding_plugin="pyjpegls" if is_jpeg_ls else ""):
+        for stored in iter_pixels(dataset, decoding_plugin=plugin_for(file.syntax)):
             count += 1
             if stored.shape != file.size or count > file.frame_count:
                 raise unreadable(file.path, "its pixels do not have the size in its header")
@@ -53,11 +51,12 @@ def stored_frames(file: DicomFile) -> Iterator[Array]:
         raise unreadable(file.path, f"it has {count} of {file.frame_count} frames, so {DAMAGED}")
 
 
-def _check_decodable(file: DicomFile, dataset: Dataset) -> None:
-    # Some writers fill up a block with zeros. Anything else is pixels that the header denies.
-    if file.spare_bytes and dataset[file.pixel_keyword].value[-file.spare_bytes :].strip(b"\0"):
-        raise unreadable(file.path, f"it has more bytes of pixels than it describes, so {DAMAGED}")
-    syntax = dataset.file_meta.TransferSyntaxUID
+def plugin_for(syntax: str) -> str:
+    """Of the JPEG-LS decoders, this one reports damage instead of decoding past it."""
+    return "pyjpegls" if syntax in uid.JPEGLSTransferSyntaxes else ""
+
+
+def check_has_decoder(file: DicomFile, syntax: uid.UID) -> None:
     try:
         is_available = get_decoder(syntax).is_available
     except NotImplementedError:
@@ -65,47 +64,68 @@ def _check_decodable(file: DicomFile, dataset: Dataset) -> None:
     if not is_available:
         name = shown(syntax.name[:80])
         raise unreadable(file.path, f"there is no decoder for {name}. Export it uncompressed")
+
+
+def _check_decodable(file: DicomFile, dataset: Dataset) -> None:
+    # Some writers fill up a block with zeros. Anything else is pixels that the header denies.
+    if file.spare_bytes and dataset[file.pixel_keyword].value[-file.spare_bytes :].strip(b"\0"):
+        raise unreadable(file.path, f"it has more bytes of pixels than it describes, so {DAMAGED}")
+    syntax = dataset.file_meta.TransferSyntaxUID
+    check_has_decoder(file, syntax)
     if syntax.is_compressed and syntax != uid.RLELossless:
         encoded = generate_frames(dataset.PixelData, number_of_frames=file.frame_count)
         if not all(is_whole_frame(frame, file.size) for frame in encoded):
             raise unreadable(file.path, DAMAGED)
 
 
+class Scaling:
+    """What a series' stored values stand for. `padding` marks padding in all of its slices."""
+
+    def __init__(self, frames: Sequence[Frame]) -> None:
+        self._records = {file: record_of(file) for file in {frame.file for frame in frames}}
+        self.is_wide = any(map(_may_need_float64, frames))
+        self.dtype = np.dtype(np.float64 if self.is_wide else np.float32)
+        # Slices with different rescales would each have their own padding value.
+        paddings = [_padding_value(f, self._records[f.file], self.dtype) for f in frames]
+        self.padding = min((value for value in paddings if value is not None), default=None)
+
+    def special_codes(self, file: DicomFile) -> dict[int | None, float | None]:
+        stated, record = padding_code(file.header), self._records[file]
+        if record and stated is not None and stated in (record.padding_code, record.nan_code):
+            return {record.padding_code: self.padding, record.nan_code: np.nan}
+        return {stated: self.padding}
+
+    @staticmethod
+    def fill(
+        values: Array, stored: Array, frame: Frame, special: dict[int | None, float | None]
+    ) -> None:
+        with reading(frame.file.path), np.errstate(over="raise"):
+            values[:] = _rescaled(stored, frame)
+        for code, value in special.items():
+            if code is not None:
+                values[stored == code] = value
+
+
 def read_pixels(frames: Sequence[Frame], progress: Progress) -> tuple[Array, float | None]:
     """The frames as one stack, and the value that marks padding in it."""
-    first = frames[0].file
+    first, scaling = frames[0].file, Scaling(frames)
     slots: dict[DicomFile, dict[int, int]] = defaultdict(dict)
     for slot, frame in enumerate(frames):
         slots[frame.file][frame.index] = slot
-    records = {file: record_of(file) for file in slots}
-    is_wide = any(map(_may_need_float64, frames))
-    dtype = np.dtype(np.float64 if is_wide else np.float32)
-    data = allocate(first.path, (len(frames), *first.size), dtype)
-
-    # Slices with different rescales would each have their own padding value.
-    paddings = [_padding_value(frame, records[frame.file], dtype) for frame in frames]
-    padding = min((value for value in paddings if value is not None), default=None)
+    data, padding = allocate(first.path, (len(frames), *first.size), scaling.dtype), scaling.padding
 
     def fill(file: DicomFile, report: Progress = no_progress) -> None:
-        stated, record = padding_code(file.header), records[file]
-        special = {stated: padding}
-        if record and stated is not None and stated in (record.padding_code, record.nan_code):
-            special = {record.padding_code: padding, record.nan_code: np.nan}
+        special = scaling.special_codes(file)
         for index, stored in enumerate(stored_frames(file)):
-            if (slot := slots[file].get(index)) is None:
-                continue
-            with reading(file.path), np.errstate(over="raise"):
-                data[slot] = _rescaled(stored, frames[slot])
-            for code, value in special.items():
-                if code is not None:
-                    data[slot][stored == code] = value
-            report((index + 1) / file.frame_count)
+            if (slot := slots[file].get(index)) is not None:
+                scaling.fill(data[slot], stored, frames[slot], special)
+                report((index + 1) / file.frame_count)
 
     if len(slots) == 1:
         fill(first, progress)
     else:
         thread_map(fill, list(slots), progress=progress)
-    if is_wide and _fits_float32(data, frames):
+    if scaling.is_wide and _fits_float32(data, frames):
         data = data.astype(np.float32)
         padding = None if padding is None else float(np.float32(padding))
     return data, padding

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from napari_cpnr.core.checks import Spacing
+from napari_cpnr.core.checks import Spacing, check_lazy_size
 from napari_cpnr.core.image import Image
+from napari_cpnr.core.lazy import lazy_array
 from napari_cpnr.core.parallel import Progress
 from napari_cpnr.io._caveats import AT_DETECTOR, LOSSY
 from napari_cpnr.io._dicom_fields import Fields
@@ -15,10 +16,11 @@ from napari_cpnr.io._dicom_frames import Frame
 from napari_cpnr.io._dicom_groups import Group, grouped
 from napari_cpnr.io._dicom_layout import Layout, in_instance_order, lay_out
 from napari_cpnr.io._dicom_pixels import padding_code, read_pixels, record_of
+from napari_cpnr.io._dicom_planes import DicomPlanes
 from napari_cpnr.io._dicom_source import DicomSource
 from napari_cpnr.io._failures import reading, shown
 from napari_cpnr.io._record import Record
-from napari_cpnr.io._series import Series, finished
+from napari_cpnr.io._series import Laziness, Series, finished, is_read_lazily
 from napari_cpnr.io._window import display_window
 
 
@@ -97,13 +99,24 @@ def _nonlinearity(fields: Fields) -> str | None:
 
 
 def _load(
-    group: Group, layout: Layout, spacing: Spacing, record: Record | None, progress: Progress
+    group: Group,
+    layout: Layout,
+    spacing: Spacing,
+    record: Record | None,
+    progress: Progress,
+    lazy: Laziness,
 ) -> Image:
     frames = layout.frames
     middle = frames[len(frames) // 2]
     fields = Fields(middle.file.header)
-    data, padding = read_pixels(frames, progress)
-    data = data.reshape(*layout.leading_shape, *middle.file.size)
+    shape = (*layout.leading_shape, *middle.file.size)
+    if is_read_lazily(lazy, shape, 4):
+        check_lazy_size(shape, shown(middle.file.path.parent))
+        planes = DicomPlanes(frames, shape)
+        data, padding = lazy_array(planes), planes.padding
+    else:
+        data, padding = read_pixels(frames, progress)
+        data = data.reshape(shape)
 
     saved: dict[str, Any] = dict(record.metadata) if record else {}
     saved_warnings = record.warnings if record else ()

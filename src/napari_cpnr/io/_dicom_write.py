@@ -1,7 +1,6 @@
 """Writing derived DICOM, one file per slice."""
 
 import math
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -12,8 +11,8 @@ import numpy as np
 from pydicom import Dataset, FileMetaDataset, uid
 from pydicom.valuerep import format_number_as_ds
 
-from napari_cpnr.core.errors import ResultWarning
 from napari_cpnr.core.image import Array, Image
+from napari_cpnr.core.lazy import read_slice
 from napari_cpnr.core.parallel import Progress
 from napari_cpnr.core.version import NAME_AND_VERSION, __version__
 from napari_cpnr.io._caveats import LOSSY, SLICES, lasting
@@ -46,8 +45,8 @@ class _Output:
     now: datetime
 
 
-def write_dicom(paths: Sequence[Path], image: Image, progress: Progress) -> None:
-    """`paths` has one entry for each slice, in the order of the array."""
+def write_dicom(paths: Sequence[Path], image: Image, progress: Progress) -> list[str]:
+    """`paths` has one entry for each slice, in the order of the array. Returns caveats."""
     data, padding = image.data, padding_of(image)
     source = image.metadata.get("dicom")
     source = source if isinstance(source, DicomSource) else None
@@ -63,18 +62,19 @@ def write_dicom(paths: Sequence[Path], image: Image, progress: Progress) -> None
         reference_uid=_new_uid(),
         now=datetime.now(),
     )
+    caveats = []
     if source and source.frames[0].position and not output.same_grid:
-        _warn(
+        caveats.append(
             "The shape or spacing is no longer that of the DICOM source, so its slice positions "
             "are not saved: the new series will not line up with the original."
         )
     indices = list(np.ndindex(data.shape[:-2]))
     codings = [choose_coding(data, padding)] * len(indices)
     if is_coarse(codings[0], data, padding):
-        codings = [choose_coding(data[index], padding) for index in indices]
+        codings = [choose_coding(read_slice(data, index), padding) for index in indices]
         pairs = zip(codings, indices, strict=True)
-        if steps := [each.slope for each, index in pairs if is_coarse(each, data[index], padding)]:
-            _warn(
+        if steps := [c.slope for c, at in pairs if is_coarse(c, read_slice(data, at), padding)]:
+            caveats.append(
                 f"Extreme values force DICOM's 16 bits to round to steps of {max(steps):.3g}, "
                 "which is coarse for this image. TIFF keeps the values exactly."
             )
@@ -87,15 +87,12 @@ def write_dicom(paths: Sequence[Path], image: Image, progress: Progress) -> None
         dataset.SOPClassUID = storage_class(frame, widest, has_position=has_position)
         _add_identity(dataset, output, frame, number)
         _add_provenance(dataset, output, frame, coding)
-        _add_pixels(dataset, output, encode(data[index], coding, padding), coding)
+        _add_pixels(dataset, output, encode(read_slice(data, index), coding, padding), coding)
         dataset.file_meta = FileMetaDataset()
         dataset.file_meta.TransferSyntaxUID = uid.ExplicitVRLittleEndian
         dataset.save_as(path, enforce_file_format=True)
         progress((number + 1) / len(paths))
-
-
-def _warn(text: str) -> None:
-    warnings.warn(text, ResultWarning, stacklevel=5)
+    return caveats
 
 
 def _new_uid() -> str:

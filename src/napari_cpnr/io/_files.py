@@ -20,6 +20,7 @@ Paths = PathLike | Iterable[PathLike]
 MAX_ENTRIES = 200_000
 RAW_SUFFIXES = (".raw", ".bin")
 IMAGE_SUFFIXES = (".dcm", ".dicom", ".ima", ".tif", ".tiff", ".png", ".npy", ".npz")
+ZARR_HEADERS = ("zarr.json", ".zgroup", ".zarray")
 
 _natural = natsort_keygen(alg=ns.IGNORECASE)
 
@@ -32,6 +33,7 @@ class Format(Enum):
     NPZ = "NumPy archive"
     MATLAB = "MATLAB"
     HDF5 = "HDF5"
+    ZARR = "Zarr"
 
 
 _SIGNATURES = {
@@ -76,6 +78,15 @@ def name_pattern(path: Path) -> str:
     return re.sub(r"\d+", "#", path.name.lower())
 
 
+def is_zarr(path: Path) -> bool:
+    return any(os.path.isfile(path / name) for name in ZARR_HEADERS)  # noqa: PTH113 (never raises)
+
+
+def is_folder(path: Path) -> bool:
+    """A Zarr store is a folder too, but everywhere here it counts as one file."""
+    return path.is_dir() and not is_zarr(path)
+
+
 def listing(folder: Path) -> tuple[list[Path], list[Path]]:
     """The visible files and subfolders. A broken link counts as a file, so that it is missed."""
     files, folders = [], []
@@ -84,9 +95,9 @@ def listing(folder: Path) -> tuple[list[Path], list[Path]]:
             if entry.name.startswith(".") or entry.name == "__MACOSX":
                 continue
             path = folder / entry.name
-            if path.is_dir():
+            if is_folder(path):
                 folders.append(path)
-            elif path.is_file() or not path.exists():
+            elif path.is_file() or path.is_dir() or not path.exists():
                 files.append(path)
     return in_natural_order(files), in_natural_order(folders)
 
@@ -112,11 +123,15 @@ def walk(root: Path) -> Iterator[tuple[Path, list[Path] | InputError]]:
 
 
 def first_bytes(path: Path) -> bytes:
+    if is_zarr(path):
+        return b""
     with reading(path), path.open("rb") as file:
         return file.read(132)
 
 
 def sniff(path: Path) -> Format | None:
+    if is_zarr(path):
+        return Format.ZARR
     head, suffix = first_bytes(path), path.suffix.lower()
     if head[128:] == b"DICM":  # first, as the preamble may itself be a TIFF header
         return Format.DICOM
@@ -158,5 +173,5 @@ def unknown_format(path: Path) -> InputError:
     elif suffix in IMAGE_SUFFIXES:
         cause = f"it is truncated, damaged or not a {suffix} file"
     else:
-        cause = "its format is not supported. Use DICOM, TIFF, PNG, NumPy, MATLAB or HDF5"
+        cause = "its format is not supported. Use DICOM, TIFF, PNG, NumPy, MATLAB, HDF5 or Zarr"
     return unreadable(path, cause)

@@ -2,6 +2,7 @@
 
 import math
 import zipfile
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
@@ -10,6 +11,7 @@ import numpy as np
 
 from napari_cpnr.core.image import Array
 from napari_cpnr.io._failures import DAMAGED, unreadable
+from napari_cpnr.io._planes import PlainPlanes
 from napari_cpnr.io._stack import Part
 
 NO_IMAGE = "it holds no array of real numbers with rows and columns"
@@ -17,10 +19,11 @@ NO_IMAGE = "it holds no array of real numbers with rows and columns"
 
 def npy_parts(path: Path) -> list[Part]:
     with path.open("rb") as file:
-        shape, dtype = _header(file)
+        shape, is_by_columns, dtype = _header(file)
         part = Part(path, shape, dtype, partial(np.load, path, allow_pickle=False))
         _check_complete(part, path.stat().st_size - file.tell())
-    return [part]
+        reader = None if is_by_columns else PlainPlanes(path, file.tell(), shape, dtype)
+    return [replace(part, reader=reader)]
 
 
 def npz_parts(path: Path) -> list[Part]:
@@ -30,7 +33,7 @@ def npz_parts(path: Path) -> list[Part]:
             if not member.filename.endswith(".npy"):
                 continue
             with archive.open(member) as file:
-                shape, dtype = _header(file)
+                shape, _, dtype = _header(file)
                 if is_image(shape, dtype):
                     label = member.filename.removesuffix(".npy")
                     parts.append(Part(path, shape, dtype, partial(_member, path, member), label))
@@ -40,12 +43,10 @@ def npz_parts(path: Path) -> list[Part]:
     return parts
 
 
-def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
     if np.lib.format.read_magic(file) == (1, 0):
-        shape, _, dtype = np.lib.format.read_array_header_1_0(file)
-    else:
-        shape, _, dtype = np.lib.format.read_array_header_2_0(file)
-    return shape, dtype
+        return np.lib.format.read_array_header_1_0(file)
+    return np.lib.format.read_array_header_2_0(file)
 
 
 def _check_complete(part: Part, available_bytes: int) -> None:

@@ -14,14 +14,17 @@ from napari_cpnr.core.image import Array, Image
 from napari_cpnr.core.parallel import Progress
 from napari_cpnr.io._angles import angles_beside, angles_in_names
 from napari_cpnr.io._failures import shown
-from napari_cpnr.io._files import IMAGE_SUFFIXES, Paths, checked_paths, listing
+from napari_cpnr.io._files import IMAGE_SUFFIXES, Paths, checked_paths, is_folder, listing
 from napari_cpnr.io._read import read
+from napari_cpnr.io._series import Laziness
 from napari_cpnr.io._stack import naming_warnings
 
 _WORDS = {"dark": "darks?(?:fields?)?", "flat": "(?:flat|white)s?(?:fields?)?"}
 
 
-def read_projections(source: Paths | Image, *, progress: Progress | None = None) -> Image:
+def read_projections(
+    source: Paths | Image, *, lazy: Laziness = None, progress: Progress | None = None
+) -> Image:
     """A scan, with ``angles_deg``, ``dark`` and ``flat`` in its metadata where they are known.
 
     Parameters
@@ -30,10 +33,14 @@ def read_projections(source: Paths | Image, *, progress: Progress | None = None)
         What `read` takes, or an image that it has read. In a folder, files and subfolders with
         "dark", "flat" or "white" in their names are calibration frames, and are averaged. The
         angles come from a file such as ``angles.txt``, or else from the names of the views.
-    progress
+    lazy, progress
         As for `read`.
     """
-    image = source if isinstance(source, Image) else read(_view_files(source), progress=progress)
+    image = (
+        source
+        if isinstance(source, Image)
+        else read(_view_files(source), lazy=lazy, progress=progress)
+    )
     paths = [Path(path) for path in image.metadata.get("source_paths", ())]
     if len(paths) < 2 or len(paths) != len(image.data) or "angles_deg" in image.metadata:
         return image
@@ -43,14 +50,14 @@ def read_projections(source: Paths | Image, *, progress: Progress | None = None)
     if len(views) < len(paths):
         stale = naming_warnings(paths)
         notes = [note for note in notes if note not in stale] + naming_warnings(views)
-        image = replace(image, data=image.data[[kind is None for kind in kinds]])
+        image = replace(image, data=image.data[np.array([kind is None for kind in kinds])])
 
     found: dict[str, Any] = {}
     files, folders = listing(views[0].parent)
     others = [*sorted(set(_images(files)) - set(views)), *folders]
     for name in _WORDS:
         if wanted := [path for path in others if _kind(path) == name]:
-            frames = read(wanted)
+            frames = read(wanted, lazy=False)
             found[name] = _mean_frame(frames.data, image.data.shape[1:], wanted[0])
             paths += map(Path, frames.metadata["source_paths"])
     if (angles := angles_beside(files, len(views))) is None and (angles := angles_in_names(views)):
@@ -67,7 +74,7 @@ def read_projections(source: Paths | Image, *, progress: Progress | None = None)
 def _view_files(source: Paths) -> list[Path]:
     """Leaves out calibration frames, which `read` would take for a second series or for views."""
     paths = checked_paths(source)
-    if len(paths) > 1 or not paths[0].is_dir():
+    if len(paths) > 1 or not is_folder(paths[0]):
         return paths
     images = _images(listing(paths[0])[0])
     views = [path for path, kind in zip(images, _kinds(images), strict=True) if kind is None]

@@ -8,6 +8,7 @@ import numpy as np
 
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
+from napari_cpnr.core.lazy import read_slice
 from napari_cpnr.io._window import sample
 
 _TOP_CODE = 2**16 - 1
@@ -35,7 +36,7 @@ class Coding:
 def choose_coding(data: Array, padding: float | None) -> Coding:
     low, high, is_whole, has_nan, has_padding = math.inf, -math.inf, True, False, False
     for index in np.ndindex(data.shape[:-2]):
-        values = data[index]
+        values = read_slice(data, index)
         is_nan, is_padding = np.isnan(values), _is_padding(values, padding)
         has_nan |= bool(is_nan.any())
         has_padding |= bool(is_padding.any())

@@ -11,9 +11,11 @@ from numpy.typing import DTypeLike
 from napari_cpnr.core.checks import checked_integer, checked_spacing, shape_text
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Image
+from napari_cpnr.core.lazy import lazy_array
 from napari_cpnr.io._failures import DAMAGED, reading, shown, unreadable
 from napari_cpnr.io._files import RAW_SUFFIXES, Paths, checked_paths, listing
-from napari_cpnr.io._series import allocate, finished
+from napari_cpnr.io._planes import JoinedPlanes, PlainPlanes
+from napari_cpnr.io._series import Laziness, allocate, check_layout, finished, is_read_lazily
 from napari_cpnr.io._stack import naming_warnings
 
 _SIDECAR_SUFFIXES = (".txt", ".md", ".log", ".csv", ".json", ".xml", ".ini", ".hdr", ".mhd", ".db")
@@ -27,6 +29,7 @@ def read_raw(
     dtype: DTypeLike,
     offset: int = 0,
     spacing_mm: float | Sequence[float | None] | None = None,
+    lazy: Laziness = None,
 ) -> Image:
     """Read a raw dump, or a folder or list of dumps as a stack in natural order.
 
@@ -42,6 +45,8 @@ def read_raw(
         The bytes to skip at the start of each file.
     spacing_mm
         One number, (row, column), or one value per axis.
+    lazy
+        As for `read`.
 
     Raises
     ------
@@ -69,6 +74,16 @@ def read_raw(
         raise unreadable(files[0].parent, "its dumps differ in size, so they make no stack")
     spacing = checked_spacing(spacing_mm, len(whole))
 
+    name = shown(files[0].stem if len(files) == 1 else files[0].parent.name)
+    if is_read_lazily(lazy, whole, stored.itemsize):
+        check_layout(files[0], whole, stored)
+        planes = [
+            PlainPlanes(file, offset, (count, *sizes[1:]), stored)
+            for file, count in zip(files, counts, strict=True)
+        ]
+        data = lazy_array(JoinedPlanes(planes, whole))
+        return finished(data, spacing, {"name": name}, naming_warnings(files), files)
+
     data = allocate(files[0], whole, stored).view(stored)
     remaining = data.reshape(-1).view(np.uint8)
     for file, count in zip(files, counts, strict=True):
@@ -77,7 +92,6 @@ def read_raw(
             stream.seek(offset)
             if stream.readinto(target.data) != target.size:
                 raise unreadable(file, DAMAGED)
-    name = shown(files[0].stem if len(files) == 1 else files[0].parent.name)
     return finished(data, spacing, {"name": name}, naming_warnings(files), files)
 
 

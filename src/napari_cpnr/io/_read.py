@@ -9,8 +9,8 @@ from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Image
 from napari_cpnr.core.parallel import Progress, part
 from napari_cpnr.io._failures import quiet_libraries, shown
-from napari_cpnr.io._files import Paths, checked_paths, sniff, walk
-from napari_cpnr.io._series import Series
+from napari_cpnr.io._files import Paths, checked_paths, is_folder, sniff, walk
+from napari_cpnr.io._series import Laziness, Series
 from napari_cpnr.io._survey import Survey, survey
 
 _HEADER_SHARE = 0.3
@@ -18,13 +18,17 @@ _MAX_LISTED = 8
 _MAX_SNIFFED = 200
 
 
-def read(path: Paths, *, progress: Progress | None = None) -> Image:
+def read(path: Paths, *, lazy: Laziness = None, progress: Progress | None = None) -> Image:
     """Read one image or series.
 
     Parameters
     ----------
     path
         A file, a folder that holds one series, or a list of files.
+    lazy
+        True gives a dask array, which reads slices when they are needed, and False a NumPy array.
+        "large" is True above 2²⁸ pixels. By default an image is lazy only if it would take over
+        half of the memory, or has over 2³² pixels.
     progress
         Called with the share done, 0 to 1. Raising from it stops the work.
 
@@ -45,7 +49,7 @@ def read(path: Paths, *, progress: Progress | None = None) -> Image:
         wanted = [series for series in found.series if not series.is_companion]
         if len(wanted) > 1:
             raise _several_series(paths, found.series)
-        image = _loaded(wanted[0], found, part(progress, _HEADER_SHARE, 1))
+        image = _loaded(wanted[0], found, part(progress, _HEADER_SHARE, 1), lazy)
     if len(found.series) > 1:
         note = "A localizer in the series was left out. read_all reads it too."
         sources = [str(file) for series in found.series for file in series.paths]
@@ -54,7 +58,9 @@ def read(path: Paths, *, progress: Progress | None = None) -> Image:
     return image
 
 
-def read_all(path: Paths, *, progress: Progress | None = None) -> list[Image]:
+def read_all(
+    path: Paths, *, lazy: Laziness = None, progress: Progress | None = None
+) -> list[Image]:
     """Read every series in a file, a list of files, or a folder and its subfolders.
 
     Takes what `read` takes, and returns one image per series, by series number. Slices that
@@ -65,7 +71,7 @@ def read_all(path: Paths, *, progress: Progress | None = None) -> list[Image]:
         found = survey(paths, part(progress, 0, _HEADER_SHARE), nearest_only=False)
         loading, count = part(progress, _HEADER_SHARE, 1), len(found.series)
         return [
-            _loaded(series, found, part(loading, index / count, (index + 1) / count))
+            _loaded(series, found, part(loading, index / count, (index + 1) / count), lazy)
             for index, series in enumerate(found.series)
         ]
 
@@ -74,7 +80,9 @@ def looks_readable(path: Paths) -> bool:
     """Whether the first bytes of a file, or of one in a folder or list, are of a known format."""
     try:
         for given in checked_paths(path):
-            for _, files in islice(walk(given), _MAX_SNIFFED) if given.is_dir() else [(0, [given])]:
+            for _, files in (
+                islice(walk(given), _MAX_SNIFFED) if is_folder(given) else [(0, [given])]
+            ):
                 if isinstance(files, list) and any(map(_is_known, files[:_MAX_SNIFFED])):
                     return True
     except InputError:
@@ -89,8 +97,8 @@ def _is_known(file: Path) -> bool:
         return False
 
 
-def _loaded(series: Series, found: Survey, progress: Progress) -> Image:
-    image = series.load(progress)
+def _loaded(series: Series, found: Survey, progress: Progress, lazy: Laziness) -> Image:
+    image = series.load(progress, lazy)
     progress(1)
     folders = {file.parent for file in series.paths}
     skipped = [file for file in found.suspects if file.parent in folders]

@@ -1,14 +1,18 @@
 """An image that has been found but not yet loaded, and what every loaded image is given."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from napari_cpnr.core.checks import Spacing, check_size
+from napari_cpnr.core.checks import MAX_PIXELS, Spacing, check_lazy_size, check_size
+from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array, Image
+from napari_cpnr.core.lazy import is_large, is_lazy
+from napari_cpnr.core.memory import memory_bytes
 from napari_cpnr.core.parallel import Progress
 from napari_cpnr.io._failures import reading, shown, unreadable
 from napari_cpnr.io._window import display_window
@@ -17,13 +21,29 @@ _UNKNOWN_PIXEL = "The pixel spacing is unknown. Give it before measuring in mm."
 _UNKNOWN_STEP = "The spacing between slices is unknown."
 UNKNOWN_SPACING = (_UNKNOWN_PIXEL, _UNKNOWN_STEP)
 
+Laziness = bool | Literal["large"] | None
+"""Always, never, for a large image, or only for one that memory cannot hold."""
+
+
+def is_read_lazily(lazy: Laziness, shape: tuple[int, ...], pixel_bytes: int) -> bool:
+    if lazy is None:
+        pixels = math.prod(shape)
+        return pixels > MAX_PIXELS or (pixels > 2**26 and pixels * pixel_bytes > memory_bytes() / 2)
+    if lazy not in (True, False, "large"):
+        raise InputError(f'lazy must be True, False, "large" or None, not {lazy!r}.')
+    return (
+        is_large(shape) or is_read_lazily(None, shape, pixel_bytes)
+        if lazy == "large"
+        else bool(lazy)
+    )
+
 
 @dataclass(frozen=True)
 class Series:
     name: str
     shape: tuple[int, ...]
     paths: Sequence[Path]
-    load: Callable[[Progress], Image]
+    load: Callable[[Progress, Laziness], Image]
     detail: str = ""
     """What may tell it from a neighbour of the same name and shape."""
     is_companion: bool = False
@@ -35,11 +55,12 @@ def check_layout(path: Path, shape: tuple[int, ...], dtype: np.dtype[Any]) -> No
         raise unreadable(path, f"it holds {dtype.name} values, not real numbers")
     if len(shape) < 2 or min(shape) < 1:
         raise unreadable(path, f"an image needs rows and columns, but its shape is {shape}")
-    check_size(shape, shown(path))
+    check_lazy_size(shape, shown(path))
 
 
 def allocate(path: Path, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
     check_layout(path, shape, dtype)
+    check_size(shape, shown(path), dtype.itemsize)
     with reading(path):
         return np.empty(shape, dtype.newbyteorder("="))
 
@@ -53,9 +74,9 @@ def finished(
 ) -> Image:
     """The Image that readers return: native, writable, with a window and its sources."""
     spacing = spacing_mm or (None,) * data.ndim
-    if data.size == data.shape[-2] * data.shape[-1]:
+    if data.ndim > 2 and data.size == data.shape[-2] * data.shape[-1]:
         data, spacing = data.reshape(data.shape[-2:]), spacing[-2:]
-    if not data.flags.writeable:
+    if not is_lazy(data) and not data.flags.writeable:
         data = data.copy()
     if not data.dtype.isnative:
         data = data.byteswap(inplace=True).view(data.dtype.newbyteorder("="))

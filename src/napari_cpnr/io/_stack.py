@@ -11,12 +11,21 @@ from typing import Any
 
 import numpy as np
 
-from napari_cpnr.core.checks import Spacing
+from napari_cpnr.core.checks import Spacing, check_size
 from napari_cpnr.core.image import Array, Image
+from napari_cpnr.core.lazy import BoxReader, as_lazy, lazy_array
 from napari_cpnr.core.parallel import Progress, thread_map
 from napari_cpnr.io._failures import COLOUR, reading, shown, unreadable
 from napari_cpnr.io._files import name_pattern
-from napari_cpnr.io._series import Series, allocate, check_layout, finished
+from napari_cpnr.io._planes import JoinedPlanes, PlaneReader, Unchanged
+from napari_cpnr.io._series import (
+    Laziness,
+    Series,
+    allocate,
+    check_layout,
+    finished,
+    is_read_lazily,
+)
 
 
 @dataclass(frozen=True)
@@ -32,6 +41,8 @@ class Part:
     spacing_mm: Spacing | None = None
     metadata: Mapping[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    reader: BoxReader | None = None
+    """For a part of it, where the format allows that."""
 
     def __post_init__(self) -> None:
         check_layout(self.path, self.shape, self.dtype)
@@ -60,7 +71,7 @@ def _series(parts: Sequence[Part]) -> Series:
     first = parts[0]
     paths = [part.path for part in parts]
     if len(parts) == 1:
-        name, shape = shown(f"{first.path.stem} {first.label}".strip()), first.shape
+        name, shape = shown(f"{_stem(first.path)} {first.label}".strip()), first.shape
         detail = first.dtype.name
     else:
         name, shape = shown(first.path.parent.name or first.path.stem), (len(parts), *first.shape)
@@ -68,7 +79,12 @@ def _series(parts: Sequence[Part]) -> Series:
     return Series(name, shape, paths, partial(_load, parts, name), detail)
 
 
+def _stem(path: Path) -> str:
+    return path.stem.removesuffix(".ome") if path.suffix.lower() == ".zarr" else path.stem
+
+
 def _values(part: Part) -> Array:
+    check_size(part.shape, shown(part.path), part.dtype.itemsize)
     with reading(part.path):
         values = part.load().reshape(part.shape)
     if values.dtype.name != part.dtype.name:
@@ -76,20 +92,52 @@ def _values(part: Part) -> Array:
     return values
 
 
-def _load(parts: Sequence[Part], name: str, progress: Progress) -> Image:
-    first = parts[0]
-    paths = [part.path for part in parts]
-    notes = [text for part in parts for text in part.warnings]
-    if len(parts) == 1:
-        metadata = {**first.metadata, "name": name}
-        return finished(_values(first), first.spacing_mm, metadata, notes, paths)
+class _WholeFile(PlaneReader):
+    """A single slice that can only be decoded at once."""
 
+    def __init__(self, part: Part) -> None:
+        super().__init__(part.shape, part.dtype)
+        self._part, self._file = part, Unchanged(part.path)
+
+    def plane(self, number: int, rows: slice) -> Array:
+        with self._file.reading():
+            return _values(self._part)[rows]
+
+
+def _lazy_values(parts: Sequence[Part], shape: tuple[int, ...]) -> Any:
+    first = parts[0]
+    check_layout(first.path.parent, shape, first.dtype)
+    if len(parts) == 1 and not isinstance(first.reader, PlaneReader):
+        return as_lazy(_values(first)) if first.reader is None else lazy_array(first.reader)
+    readers = [p.reader if isinstance(p.reader, PlaneReader) else _WholeFile(p) for p in parts]
+    return lazy_array(JoinedPlanes(readers, shape))
+
+
+def _stacked_values(parts: Sequence[Part], progress: Progress) -> Array:
+    first = parts[0]
+    if len(parts) == 1:
+        return _values(first)
     data = allocate(first.path.parent, (len(parts), *first.shape), first.dtype)
 
     def fill(index: int) -> None:
         data[index] = _values(parts[index])
 
     thread_map(fill, range(len(parts)), progress=progress)
+    return data
+
+
+def _load(parts: Sequence[Part], name: str, progress: Progress, lazy: Laziness) -> Image:
+    first = parts[0]
+    paths = [part.path for part in parts]
+    notes = [text for part in parts for text in part.warnings]
+    shape = first.shape if len(parts) == 1 else (len(parts), *first.shape)
+    if is_read_lazily(lazy, shape, first.dtype.itemsize):
+        data = _lazy_values(parts, shape)
+    else:
+        data = _stacked_values(parts, progress)
+    if len(parts) == 1:
+        return finished(data, first.spacing_mm, {**first.metadata, "name": name}, notes, paths)
+
     spacing = None
     if any(part.spacing_mm != first.spacing_mm for part in parts):
         notes.append("The files differ in pixel spacing, so none is used.")

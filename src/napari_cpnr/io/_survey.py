@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING
 
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.parallel import Progress, no_progress, part, thread_map
-from napari_cpnr.io._exchange import exchange_parts
+from napari_cpnr.io._exchange import hdf5_parts
 from napari_cpnr.io._failures import reading, unreadable
 from napari_cpnr.io._files import (
     IMAGE_SUFFIXES,
     RAW_SUFFIXES,
     Format,
     first_bytes,
+    is_folder,
     name_pattern,
     sniff,
     unknown_format,
@@ -28,6 +29,8 @@ from napari_cpnr.io._stack import Part, stacked
 
 if TYPE_CHECKING:
     from napari_cpnr.io._dicom_frames import Frame
+
+_RANKED = (Format.TIFF, Format.NPY, Format.PNG, Format.NPZ, Format.MATLAB, Format.HDF5, Format.ZARR)
 
 
 @dataclass
@@ -49,9 +52,9 @@ class _Batch:
 
 def survey(paths: Sequence[Path], progress: Progress, *, nearest_only: bool) -> Survey:
     """With `nearest_only`, a folder that has images of its own hides those in its subfolders."""
-    named = [path for path in paths if not path.is_dir()]
+    named = [path for path in paths if not is_folder(path)]
     batches = [_batch(named, progress, is_named=True)] if named else []
-    folders = [path for path in paths if path.is_dir()]
+    folders = [path for path in paths if is_folder(path)]
     for folder in folders:
         # How many files there are is only cheap to know for a single source.
         batches += _tree(folder, progress if len(paths) == 1 else no_progress, nearest_only)
@@ -139,7 +142,7 @@ def _batch(files: Sequence[Path], progress: Progress, *, is_named: bool = False)
             (images if frames else batch.strays).append(path)
     # In a folder, the richest format is the data. Others are previews or exports, unless
     # there are too many of them for that.
-    for kind in (Format.TIFF, Format.NPY, Format.PNG, Format.NPZ, Format.MATLAB, Format.HDF5):
+    for kind in _RANKED:
         if is_named or len(by_format[kind]) > len(batch.frames) + len(batch.pictures):
             batch.pictures += [(path, kind) for path in by_format[kind]]
             images += by_format[kind]
@@ -178,19 +181,25 @@ def _parts(path: Path, kind: Format) -> list[Part]:
             from napari_cpnr.io._tiff_read import tiff_parts
 
             return tiff_parts(path)
+        if kind is Format.ZARR:
+            from napari_cpnr.io._zarr_read import zarr_parts
+
+            return zarr_parts(path)
         readers = {
             Format.PNG: png_parts,
             Format.NPY: npy_parts,
             Format.NPZ: npz_parts,
             Format.MATLAB: matlab_parts,
-            Format.HDF5: exchange_parts,
+            Format.HDF5: hdf5_parts,
         }
         return readers[kind](path)
 
 
 def _nothing_found(first: Path, strays: Sequence[Path]) -> InputError:
     telling = [path for path in strays if path.suffix.lower() in IMAGE_SUFFIXES + RAW_SUFFIXES]
-    if first.is_dir() and not telling:
+    if is_folder(first) and first.suffix.lower() == ".zarr":
+        return unreadable(first, "it has no zarr.json, .zgroup or .zarray, so it is incomplete")
+    if is_folder(first) and not telling:
         return unreadable(first, "the folder holds no DICOM, TIFF, PNG, NumPy or MATLAB image")
     path = (telling or strays)[0]
     if sniff(path) is Format.DICOM:

@@ -23,6 +23,7 @@ from napari_cpnr.io._failures import COLOUR, DAMAGED, unreadable
 from napari_cpnr.io._record import parse_record
 from napari_cpnr.io._series import allocate, check_layout
 from napari_cpnr.io._stack import Part, grey
+from napari_cpnr.io._tiff_planes import tiff_planes
 from napari_cpnr.io._tiff_spacing import tiff_spacing
 from napari_cpnr.io._tiff_write import RECORD_TAG
 
@@ -172,6 +173,9 @@ def _part(path: Path, tiff: Any, indices: list[int]) -> Part:
         spacing_mm=spacing,
         metadata={"inverted": page.photometric == PHOTOMETRIC.MINISWHITE},
         warnings=(*notes, *spacing_notes),
+        reader=tiff_planes(
+            path, tiff, [tiff.series[i] for i in indices], shape, sample_axis, palette
+        ),
     )
 
 

@@ -7,8 +7,8 @@ from xml.etree import ElementTree
 from napari_cpnr.core.checks import Spacing
 
 _MM_PER_UNIT = {
-    name: millimetres
-    for millimetres, names in {
+    name: size
+    for size, names in {
         1e3: "m meter metre",
         1e2: "dm",
         10.0: "cm centimeter centimetre",
@@ -45,7 +45,7 @@ def tiff_spacing(tiff: Any, page: Any, axes: str, index: int) -> tuple[Spacing |
     return (spacing if any(spacing) else None), notes
 
 
-def _millimetres(value: Any, unit: Any) -> float | None:
+def millimetres(value: Any, unit: Any) -> float | None:
     name = str(unit).strip().lower()
     scale = _MM_PER_UNIT.get(name) or _MM_PER_UNIT.get(name.removesuffix("s"), math.nan)
     try:
@@ -66,7 +66,7 @@ def _pixel_steps(page: Any, x_unit: Any, y_unit: Any) -> dict[str, float | None]
     for axis, unit in (("X", x_unit), ("Y", y_unit)):
         resolution = page.tags.valueof(f"{axis}Resolution")
         if isinstance(resolution, tuple) and len(resolution) == 2 and resolution[0]:
-            steps[axis] = _millimetres(resolution[1] / resolution[0], unit)
+            steps[axis] = millimetres(resolution[1] / resolution[0], unit)
     return steps
 
 
@@ -74,9 +74,9 @@ def _imagej_steps(fields: dict[str, Any], page: Any) -> dict[str, float | None]:
     unit = fields.get("unit")
     steps = _pixel_steps(page, unit, fields.get("yunit", unit))
     # ImageJ turns the dpi of a file that it opens into a calibration in inches.
-    if _millimetres(1, unit) == 25.4 and _is_print_size(steps.get("X")):
+    if millimetres(1, unit) == 25.4 and _is_print_size(steps.get("X")):
         return {}
-    return {**steps, "Z": _millimetres(fields.get("spacing"), fields.get("zunit", unit))}
+    return {**steps, "Z": millimetres(fields.get("spacing"), fields.get("zunit", unit))}
 
 
 def _ome_steps(xml: str, index: int | None) -> dict[str, float | None]:
@@ -88,7 +88,7 @@ def _ome_steps(xml: str, index: int | None) -> dict[str, float | None]:
         return {}
     pixels = images[index]
     return {
-        axis: _millimetres(
+        axis: millimetres(
             pixels.get(f"PhysicalSize{axis}"), pixels.get(f"PhysicalSize{axis}Unit", "um")
         )
         for axis in "ZYX"

@@ -9,9 +9,11 @@ import numpy as np
 import tifffile
 
 from napari_cpnr.core.image import Array, Image
+from napari_cpnr.core.lazy import is_lazy
 from napari_cpnr.core.parallel import Progress
 from napari_cpnr.core.version import NAME_AND_VERSION
 from napari_cpnr.io._record import json_text, record_text
+from napari_cpnr.io._streaming import store_plain
 from napari_cpnr.io._window import valid_window
 
 RECORD_TAG = 65000
@@ -36,9 +38,9 @@ def write_tiff(path: Path, image: Image, progress: Progress) -> None:
         tags += tifffile.imagej_metadata_tag({"Info": json_text(settings)}, "<")
     resolution = _pixels_per_mm(image)
     # The description is made here because tifffile's ImageJ mode refuses most types.
-    tifffile.imwrite(
+    room = tifffile.imwrite(
         path,
-        pages(),
+        None if is_lazy(data) else pages(),
         shape=(count, *data.shape[-2:]),
         dtype=dtype,
         byteorder="<",
@@ -51,7 +53,11 @@ def write_tiff(path: Path, image: Image, progress: Progress) -> None:
         resolutionunit="NONE",
         software=NAME_AND_VERSION,
         extratags=tags,
+        returnoffset=is_lazy(data),
     )
+    if is_lazy(data):
+        assert room is not None
+        store_plain(data, path, room[0], dtype, progress)
 
 
 def _pixels_per_mm(image: Image) -> tuple[float, float] | None:

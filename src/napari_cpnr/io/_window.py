@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from napari_cpnr.core.image import Array
+from napari_cpnr.core.lazy import is_lazy, some_slices
 
 Window = tuple[float, float]
 
@@ -23,6 +24,7 @@ def valid_window(window: Any) -> Window | None:
 
 def sample(data: Array, padding: float | None) -> Array:
     """Some finite values that are not padding. A fixed stride could follow a single column."""
+    data = some_slices(data) if is_lazy(data) else data
     if data.size > _SAMPLE_SIZE:
         values = data.flat[np.random.default_rng(0).integers(data.size, size=_SAMPLE_SIZE)]
     else:

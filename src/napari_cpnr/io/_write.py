@@ -3,27 +3,34 @@
 import math
 import os
 import re
+import shutil
+import warnings
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from pathlib import Path
 
 import numpy as np
 
-from napari_cpnr.core.checks import checked_image, shape_text
-from napari_cpnr.core.errors import InputError
+from napari_cpnr.core.checks import checked_lazy, shape_text
+from napari_cpnr.core.errors import InputError, ResultWarning
 from napari_cpnr.core.image import Array, Image
-from napari_cpnr.core.parallel import Progress, no_progress
+from napari_cpnr.core.lazy import is_lazy, rechunked
+from napari_cpnr.core.memory import size_text
+from napari_cpnr.core.parallel import Progress, no_progress, part
 from napari_cpnr.io._atomic import move_all, replace_file, staging_folder
 from napari_cpnr.io._failures import quiet_libraries, shown, unwritable, writing
-from napari_cpnr.io._files import Format, PathLike, checked_path, listing, sniff
+from napari_cpnr.io._files import Format, PathLike, checked_path, is_zarr, listing, sniff
 from napari_cpnr.io._record import record_text
+from napari_cpnr.io._streaming import stream_npy
 
 _MAX_DICOM_SIDE = 2**16 - 1
+_MAX_ZARR_AXES = 5
 _SLICE_NAME = re.compile(r"slice_\d{5,}\.dcm")
 
 
 class _Kind(Enum):
     TIFF = auto()
+    ZARR = auto()
     NUMPY = auto()
     DICOM_FILE = auto()
     DICOM_FOLDER = auto()
@@ -51,12 +58,13 @@ def write(
     Parameters
     ----------
     path
-        ``.tif`` or ``.tiff`` keeps values, spacing and settings exactly. ``.npy`` keeps the
-        values alone. ``.dcm`` is derived DICOM, rounded to 16 bits: one file for a slice, and a
-        folder of that name for a volume. No suffix, or an existing folder, is a folder of
-        DICOM slices.
+        ``.tif``, ``.tiff`` and ``.zarr`` (OME-Zarr) keep values, spacing and settings exactly.
+        ``.npy`` keeps the values alone. ``.dcm`` is derived DICOM, rounded to 16 bits: one file
+        for a slice, and a folder of that name for a volume. No suffix, or an existing folder, is
+        a folder of DICOM slices.
     image
-        An Image, or a bare array.
+        An Image, or a bare array. A dask array is computed and written block by block, on the
+        cluster if a ``distributed.Client`` is open.
     overwrite
         Whether an earlier file may be replaced. The files that `image` came from never are.
     progress
@@ -72,17 +80,31 @@ def write(
     ResultWarning
         If DICOM cannot keep the source's positions, or has to round the values coarsely.
     """
+    written, caveats = save(path, image, overwrite, progress or no_progress)
+    for caveat in caveats:
+        warnings.warn(caveat, ResultWarning, stacklevel=2)
+    return written
+
+
+def save(
+    path: PathLike, image: Image | Array, overwrite: bool, progress: Progress
+) -> tuple[list[Path], list[str]]:
+    """`write`, with its caveats returned: Python's warnings cannot be caught thread by thread."""
     plan = _plan(path, image, overwrite)
-    report = progress or no_progress
-    with writing(plan.path), quiet_libraries:
-        if plan.kind is _Kind.DICOM_FOLDER:
-            return _write_folder(plan, report)
-        with staging_folder(plan.target.parent) as staging:
-            staged = staging / "image"
-            _write_file(staged, plan, report)
-            report(1)
+    is_into_folder = plan.kind is _Kind.DICOM_FOLDER and plan.target.is_dir()
+    parent = plan.target if is_into_folder else plan.target.parent
+    with writing(plan.path), quiet_libraries, staging_folder(parent) as staging:
+        staged = staging / "image"
+        caveats = _write_staged(staged, plan, progress)
+        progress(1)
+        names = _slice_names(plan.image) if plan.kind is _Kind.DICOM_FOLDER else []
+        if staged.is_dir():
+            moves = [(old, staging / f"old-{index}") for index, old in enumerate(plan.replaced)]
+            into = [(staged / name, plan.target / name) for name in names]
+            move_all(moves + (into if is_into_folder else [(staged, plan.target)]))
+        else:
             replace_file(staged, plan.target)
-    return [plan.path]
+    return [plan.path / name for name in names] or [plan.path], caveats
 
 
 def check_writable(path: PathLike, image: Image | Array, *, overwrite: bool = True) -> None:
@@ -90,52 +112,58 @@ def check_writable(path: PathLike, image: Image | Array, *, overwrite: bool = Tr
     _plan(path, image, overwrite)
 
 
-def _write_file(path: Path, plan: _Plan, progress: Progress) -> None:
+def _write_staged(path: Path, plan: _Plan, progress: Progress) -> list[str]:
+    image = replace(plan.image, data=rechunked(plan.image.data, thin=False))
     if plan.kind is _Kind.TIFF:
         from napari_cpnr.io._tiff_write import write_tiff
 
-        write_tiff(path, plan.image, progress)
-    elif plan.kind is _Kind.DICOM_FILE:
-        from napari_cpnr.io._dicom_write import write_dicom
+        write_tiff(path, image, progress)
+    elif plan.kind is _Kind.ZARR:
+        from napari_cpnr.io._zarr_write import write_zarr
 
-        write_dicom([path], plan.image, progress)
+        write_zarr(path, image, progress)
+    elif plan.kind is not _Kind.NUMPY:
+        return _write_dicom(path, plan.kind, image, progress)
+    elif is_lazy(image.data):
+        stream_npy(path, image.data, progress)
     else:
         with path.open("wb") as file:
-            np.save(file, plan.image.data, allow_pickle=False)
+            np.save(file, image.data, allow_pickle=False)
+    return []
+
+
+def _write_dicom(path: Path, kind: _Kind, image: Image, progress: Progress) -> list[str]:
+    from napari_cpnr.io._dicom_write import write_dicom
+
+    if is_lazy(image.data):  # the rescale needs the range of all values before any is written
+        data = stream_npy(path.with_name("values"), image.data, part(progress, 0, 0.7))
+        image, progress = replace(image, data=data), part(progress, 0.7, 1)
+    if kind is _Kind.DICOM_FILE:
+        return write_dicom([path], image, progress)
+    path.mkdir()
+    return write_dicom([path / name for name in _slice_names(image)], image, progress)
 
 
 def _slice_names(image: Image) -> list[str]:
     return [f"slice_{index + 1:05}.dcm" for index in range(math.prod(image.data.shape[:-2]))]
 
 
-def _write_folder(plan: _Plan, progress: Progress) -> list[Path]:
-    from napari_cpnr.io._dicom_write import write_dicom
-
-    target, names = plan.target, _slice_names(plan.image)
-    exists = target.is_dir()
-    with staging_folder(target if exists else target.parent) as staging:
-        new = staging / "new"
-        new.mkdir()
-        write_dicom([new / name for name in names], plan.image, progress)
-        moves = [(old, staging / f"old-{index}") for index, old in enumerate(plan.replaced)]
-        moves += [(new / name, target / name) for name in names] if exists else [(new, target)]
-        move_all(moves)
-    return [plan.path / name for name in names]
-
-
 def _plan(given: PathLike, image: Image | Array, overwrite: bool) -> _Plan:
     path = checked_path(given)
     if isinstance(image, Image):
-        image = replace(image, data=checked_image(image.data))
+        image = replace(image, data=checked_lazy(image.data))
     else:
-        image = Image(checked_image(image))
+        image = Image(checked_lazy(image))
     with writing(path), quiet_libraries:
         target = Path(os.path.realpath(path))
         kind = _kind(path, image)
         _check_format_holds(path, kind, image)
         _check_place(path, target)
         _check_spares_sources(path, target, image)
-        replaced = _earlier_slices(path, target) if target.is_dir() else []
+        if kind is _Kind.ZARR:
+            replaced = _earlier_store(path, target)
+        else:
+            replaced = _earlier_slices(path, target) if target.is_dir() else []
         if target.is_file():
             if kind is _Kind.DICOM_FOLDER and not path.suffix:
                 raise unwritable(path, "it is a file, and DICOM slices need a folder")
@@ -144,6 +172,7 @@ def _plan(given: PathLike, image: Image | Array, overwrite: bool) -> _Plan:
             raise unwritable(path, "it already exists. Choose another name, or allow overwriting")
         if not all(os.access(file, os.W_OK) for file in replaced):
             raise unwritable(path, "it is read-only")
+        check_room(path, target.parent, _bytes_needed(kind, image.data))
     return _Plan(path, target, kind, image, replaced)
 
 
@@ -153,6 +182,10 @@ def _kind(path: Path, image: Image) -> _Kind:
         if path.is_dir():
             raise unwritable(path, "a folder has that name")
         return _Kind.NUMPY if suffix == ".npy" else _Kind.TIFF
+    if suffix == ".zarr":
+        return _Kind.ZARR
+    if is_zarr(path):
+        raise unwritable(path, "it is a Zarr store. Choose a name that ends in .zarr")
     if path.is_dir() or not suffix:
         return _Kind.DICOM_FOLDER
     if suffix == ".dcm":
@@ -160,7 +193,7 @@ def _kind(path: Path, image: Image) -> _Kind:
     raise unwritable(
         path,
         f"{shown(suffix)} is not a format that can be saved. "
-        "Use .tif, .npy, .dcm, or no suffix for a folder of DICOM slices",
+        "Use .tif, .zarr, .npy, .dcm, or no suffix for a folder of DICOM slices",
     )
 
 
@@ -169,9 +202,12 @@ def _check_format_holds(path: Path, kind: _Kind, image: Image) -> None:
     if kind is _Kind.NUMPY:
         return
     record_text(image)
-    if kind is _Kind.TIFF:
+    if kind in (_Kind.TIFF, _Kind.ZARR):
         if data.dtype.itemsize > 8:
-            raise unwritable(path, f"TIFF cannot hold {data.dtype.name} values. Use .npy")
+            name = "TIFF" if kind is _Kind.TIFF else "Zarr"
+            raise unwritable(path, f"{name} cannot hold {data.dtype.name} values. Use .npy")
+        if kind is _Kind.ZARR and data.ndim > _MAX_ZARR_AXES:
+            raise unwritable(path, f"OME-Zarr holds at most {_MAX_ZARR_AXES} axes. Use .tif")
     elif max(data.shape[-2:]) > _MAX_DICOM_SIDE:
         raise unwritable(
             path,
@@ -189,6 +225,32 @@ def _check_place(path: Path, target: Path) -> None:
         raise unwritable(path, "there is no permission to write in that folder")
 
 
+def _bytes_needed(kind: _Kind, data: Array) -> int:
+    """At most, as Zarr compresses."""
+    if kind in (_Kind.DICOM_FILE, _Kind.DICOM_FOLDER):
+        return int(2 * data.size + data.nbytes * is_lazy(data))
+    return int(data.nbytes)
+
+
+def check_room(path: Path, folder: Path, needed_bytes: int) -> None:
+    usage = shutil.disk_usage(folder)
+    if usage.total and needed_bytes > usage.free:  # some network disks report no size at all
+        raise unwritable(
+            path,
+            f"it needs {size_text(needed_bytes)}, and that disk has {size_text(usage.free)} free. "
+            "Choose another disk, or save part of the slices",
+        )
+
+
+def _earlier_store(path: Path, target: Path) -> list[Path]:
+    """Replacing a folder deletes all that it holds, so it must be a store, or empty."""
+    if not target.is_dir():
+        return []
+    if not is_zarr(target) and any(target.iterdir()):
+        raise unwritable(path, "a folder that is no Zarr store has that name")
+    return [target]
+
+
 def _identity(path: Path) -> tuple[int, int] | None:
     """The same for every name of a file, be it a link or another spelling."""
     try:
@@ -199,10 +261,15 @@ def _identity(path: Path) -> tuple[int, int] | None:
 
 
 def _check_spares_sources(path: Path, target: Path, image: Image) -> None:
-    if not target.exists():
-        return
     given = image.metadata.get("source_paths") or ()
     sources = [Path(each) for each in ([given] if isinstance(given, str | Path) else given)]
+    stores = [source.resolve() for source in sources if source.is_dir()]
+    if any(map(target.parent.is_relative_to, stores)):
+        raise unwritable(path, "that is inside the source image. Choose another folder")
+    if not target.exists():
+        return
+    if is_zarr(target) and any(source.resolve().is_relative_to(target) for source in sources):
+        raise unwritable(path, "that would overwrite the source image. Choose another name")
     protected = {_identity(source) for source in sources} - {None}
     if _identity(target) in protected:
         raise unwritable(path, "that would overwrite the source image. Choose another name")
