@@ -8,18 +8,19 @@ from scipy import stats
 
 from napari_cpnr import denoise
 from napari_cpnr.core.random import stream_key
-from napari_cpnr.denoise._step_kernel import QUANTILE_LEVELS, step_rows, weibull_quantiles
+from napari_cpnr.denoise._step_kernel import QUANTILE_LEVELS, step_tile, weibull_quantiles
 
 ONE_PASS = denoise.Recipe(length=9, order=2, passes=1, step=0.4)
 
 
 @pytest.mark.parametrize(("scale", "left"), [(1, 2 - 4 / np.pi), (2 / np.pi, 1 - 4 / np.pi**2)])
 def test_true_signs_and_half_normal_steps_leave_the_exact_variance(scale, left):
-    noise = scenes.noise((1000, 1000), blur_px=0)
+    noise = scenes.noise((1, 1000, 1000), blur_px=0)
     magnitudes = (scale * stats.halfnorm.ppf(QUANTILE_LEVELS)).astype(np.float32)
     stepped = np.empty_like(noise)
     signs, sigma = np.sign(noise), np.ones_like(noise)
-    step_rows(noise.ravel(), stepped.ravel(), 0, 1000, 0, signs, sigma, magnitudes, stream_key(0))
+    keys = np.array([stream_key(0)])
+    step_tile(noise, (0, 0, 0), 1000, signs, sigma, magnitudes, keys, (0, 0), stepped)
     assert stepped.var() == pytest.approx(left, abs=0.003)
 
 

@@ -39,7 +39,7 @@ from napari_cpnr.denoise import PRESETS, Recipe, apply_filter, cpnr_result, pres
 from napari_cpnr.denoise._band_job import COVARIANCE, MULTIBAND
 from napari_cpnr.denoise._noise_estimate import chosen_noise
 from napari_cpnr.denoise._noise_fit import KINDS
-from napari_cpnr.denoise._recipe import HINTS
+from napari_cpnr.denoise._recipe import FLAGS, HINTS
 from napari_cpnr.denoise._registry import find_filter
 from napari_cpnr.report.outputs import denoised_image, polarity_image, removed_image
 from napari_cpnr.report.summary import rounded, summary_fields, summary_lines
@@ -60,6 +60,17 @@ def denoise(
         str, option("Filter", f"For CPNR: {', '.join(PRESETS)}.", metavar="NAME")
     ] = "default",
     strength: Strength = 1.0,
+    reduction: Annotated[
+        float | None,
+        option(
+            "Filter",
+            "For CPNR: the share of the variance to remove, such as 0.75.",
+            metavar="SHARE",
+        ),
+    ] = None,
+    volumetric: Annotated[
+        bool, option("Filter", "Filter across slices or views too.", "--volumetric")
+    ] = False,
     seed: Seed = 0,
     parameter: Annotated[
         list[str] | None,
@@ -95,7 +106,10 @@ def denoise(
     """Denoise an image, stack or DICOM series."""
     plain, assignments = method.strip().lower().replace("_", "-"), parameter or []
     is_cpnr, has_bands = plain == "cpnr", plain in (MULTIBAND, COVARIANCE)
-    _refuse(not is_cpnr, method, preset=preset != "default", polarity=polarity)
+    for_cpnr = {"preset": preset != "default", "reduction": reduction is not None}
+    _refuse(not is_cpnr, method, **for_cpnr, polarity=polarity)
+    if volumetric and not is_cpnr:
+        assignments = [*assignments, "volumetric=true"]
     _refuse(not has_bands, method, band=band, band_out=band_out, correlation=correlation)
     _refuse(
         has_bands,
@@ -108,7 +122,8 @@ def denoise(
     if band_out and len(band_out) != len(band or ()):
         raise InputError("Give one --band-out for each --band, or none.")
     if is_cpnr:
-        run: Any = partial(cpnr_result, preset=_preset_with(preset, assignments))
+        chosen = _preset_with(preset, assignments)
+        run: Any = partial(cpnr_result, preset=chosen, reduction=reduction, volumetric=volumetric)
     elif not has_bands:
         run = partial(
             apply_filter, method=method, options=find_filter(method).typed_options(assignments)
@@ -155,7 +170,7 @@ def denoise(
                 padding_value=padding,
                 threads=threads,
                 progress=progress,
-                **({} if is_cpnr else {"spacing_mm": image.spacing_mm}),
+                spacing_mm=image.spacing_mm,
             )
             wanted = (
                 (target, denoised_image),
@@ -203,7 +218,7 @@ def _preset_with(preset: str, assignments: list[str]) -> str | Recipe:
         if name not in HINTS:
             raise InputError(f"--set has no parameter {name!r}. Choose from {', '.join(HINTS)}.")
         flags = {"true": True, "yes": True, "false": False, "no": False}
-        if name == "margin_steps" and text.lower() in flags:
+        if name in FLAGS and text.lower() in flags:
             changes[name] = flags[text.lower()]
         else:
             number = typed_number(text, name)

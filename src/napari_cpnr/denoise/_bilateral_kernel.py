@@ -10,7 +10,8 @@ import numpy as np
 
 from napari_cpnr.core.image import Array
 from napari_cpnr.core.jit import inlined, kernel
-from napari_cpnr.denoise._exp import LOWEST, NOTHING, Terms, exp2
+from napari_cpnr.core.lanes import WIDTH, Memory, in_lanes
+from napari_cpnr.denoise._exp import LOWEST, NOTHING, Terms, exp2, exp2_in_lanes
 
 BEYOND_IMAGE, MARGIN, WANTED = range(3)
 """The kinds of row in a tile."""
@@ -24,11 +25,34 @@ def _is_due(kind: int, is_ahead: bool) -> bool:
     return kind == MARGIN or (kind == WANTED and is_ahead)
 
 
+@in_lanes
+def _weigh(
+    here: Memory,
+    there: Memory,
+    nearness: Memory,
+    scale: Memory,
+    own_sums: Memory,
+    own_totals: Memory,
+    sums: Memory,
+    totals: Memory,
+) -> None:
+    difference = there.run() - here.run()
+    scaled = difference * scale.one(0)
+    power = nearness.one(0) - scaled * scaled
+    counts = power > float(LOWEST)
+    weight = counts.choose(exp2_in_lanes(power), 0)
+    pull = counts.choose(weight * difference, 0)
+    own_sums.store(own_sums.run() + pull)
+    own_totals.store(own_totals.run() + weight)
+    sums.store(sums.run() - pull)
+    totals.store(totals.run() + weight)
+
+
 @kernel
 def filter_one_band(
-    pixels: Array, kinds: Array, steps: Array, nearness: Array, scales: Array, terms: Terms
+    pixels: Array, kinds: Array, steps: Array, nearness: Array, scales: Array
 ) -> None:
-    """Filter the wanted rows of `pixels` in place.
+    """Filter the wanted rows of `pixels` in place. A row must be a whole number of vectors.
 
     The neighbours at ± each step of (rows, columns) weigh 2 to the power
     ``nearness − (scale · Δ)²``.
@@ -36,38 +60,27 @@ def filter_one_band(
     width, flat = pixels.shape[1], pixels.reshape(-1)
     sums, totals = np.zeros_like(flat), np.ones_like(flat)
     own_sums, own_totals = np.empty(width, np.float32), np.empty(width, np.float32)
-    powers, differences = np.empty(width, np.float32), np.empty(width, np.float32)
+    arrays = (flat, flat, nearness, scales, own_sums, own_totals, sums, totals)
     count, wanted = np.uint64(width), np.flatnonzero(kinds == WANTED)
     for row in wanted:
-        here = np.uint64(row * width)
+        start = row * width
         own_sums[:], own_totals[:] = 0, 0
         for sign in (1, -1):
             for k in range(len(steps)):
                 other_row = row + sign * steps[k, 0]
                 if not _is_due(kinds[other_row], sign > 0):
                     continue
-                there = np.uint64(other_row * width + sign * steps[k, 1])
-                scale, near = scales[k], nearness[k]
-                # As one loop, the chain of operations is too long for the processor to overlap.
-                for i in range(count):
-                    difference = flat[there + i] - flat[here + i]
-                    power = near - (difference * scale) * (difference * scale)
-                    powers[i] = power if power > LOWEST else NOTHING
-                    differences[i] = difference if power > LOWEST else ZERO
-                for i in range(count):
-                    weight = exp2(powers[i], terms)
-                    pull = weight * differences[i]
-                    own_sums[i] += pull
-                    own_totals[i] += weight
-                    sums[there + i] -= pull
-                    totals[there + i] += weight
-        for i in range(count):
-            sums[here + i] += own_sums[i]
-            totals[here + i] += own_totals[i]
+                there = other_row * width + sign * steps[k, 1]
+                for i in range(0, width, WIDTH):
+                    _weigh(arrays, (start + i, there + i, k, k, i, i, there + i, there + i))
+        here = np.uint64(start)
+        for j in range(count):
+            sums[here + j] += own_sums[j]
+            totals[here + j] += own_totals[j]
     for row in wanted:
         here = np.uint64(row * width)
-        for i in range(count):
-            flat[here + i] += sums[here + i] / totals[here + i]
+        for j in range(count):
+            flat[here + j] += sums[here + j] / totals[here + j]
 
 
 @kernel

@@ -10,7 +10,8 @@ from napari_cpnr.denoise._bilateral import bilateral
 from napari_cpnr.denoise._diffusion import diffusion
 from napari_cpnr.denoise._filter import FOLLOW_NOISE, Filter, Parameter, Run
 from napari_cpnr.denoise._gaps import SliceFilter, filter_slices
-from napari_cpnr.denoise._job import prepare
+from napari_cpnr.denoise._noise_estimate import with_grain
+from napari_cpnr.denoise._prepare import prepare
 from napari_cpnr.denoise._presets import PRESETS
 from napari_cpnr.denoise._recipe import MAX_STRENGTH
 from napari_cpnr.denoise._scene import Scene
@@ -21,9 +22,13 @@ Given = Mapping[str, Any]
 _IN_UNITS = "In the image's units."
 
 
-def _cpnr(data: Array, run: Run, preset: Any, strength: float) -> Array:
-    job = prepare(data, preset, strength, run.scene.noise, run.seed, run.padding_value)
-    return job.run(None, run.threads, run.progress)
+def _cpnr(data: Array, run: Run, preset: Any, strength: float, **extent: Any) -> Array:
+    scene = run.scene
+    noise = with_grain(scene.noise, scene.areas)  # the same for every part of the image
+    if extent.get("volumetric") and scene.spacing_mm:
+        extent["spacing_mm"] = scene.spacing_mm[-data.ndim :]
+    job = prepare(data, preset, strength, noise, run.seed, run.padding_value, **extent)
+    return job.run_block(data, threads=run.threads, progress=run.progress)
 
 
 def _bilateral_defaults(scene: Scene, given: Given) -> dict[str, Any]:
@@ -84,6 +89,8 @@ _FILTERS = (
         parameters=(
             Parameter("preset", "Preset", "As in the CPNR widget.", str, PRESETS),
             Parameter("strength", "Passes ×", "Multiplies the preset's number of passes."),
+            Parameter("reduction", "Share", "Of the variance to remove at strength 1, 0 to 0.95."),
+            Parameter("volumetric", "3-D", "Vote across slices too.", bool),
         ),
         scaled="strength",
         defaults=lambda _scene, _given: {"preset": "default", "strength": 1.0},

@@ -10,15 +10,18 @@ import numpy as np
 from napari_cpnr.core.checks import checked_image
 from napari_cpnr.core.errors import InputError, ResultWarning
 from napari_cpnr.core.image import Array
-from napari_cpnr.core.parallel import Progress, thread_count
+from napari_cpnr.core.parallel import Progress
 from napari_cpnr.denoise._flat_areas import FlatAreas, find_flat_areas
-from napari_cpnr.denoise._job import Job, check_fits, prepare
-from napari_cpnr.denoise._noise_estimate import estimate_noise
-from napari_cpnr.denoise._noise_model import NoiseModel, as_model
-from napari_cpnr.denoise._passes import Canvas
+from napari_cpnr.denoise._job import Job
+from napari_cpnr.denoise._noise_estimate import estimate_noise, grain_of
+from napari_cpnr.denoise._noise_map import NoiseMap
+from napari_cpnr.denoise._noise_model import NoiseModel, as_model, fitted_to, volume_shape
+from napari_cpnr.denoise._passes import Canvas, vote
+from napari_cpnr.denoise._plan import Plan
+from napari_cpnr.denoise._prepare import check_depth, check_fits, prepare, slices_of
 from napari_cpnr.denoise._recipe import Recipe
 from napari_cpnr.denoise._scene import typical_intensity
-from napari_cpnr.denoise._slices import as_float32, for_each_slice
+from napari_cpnr.denoise._slices import as_float32, for_each_piece
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +63,9 @@ def cpnr(
     strength: float = 1.0,
     noise: float | NoiseModel | None = None,
     seed: int = 0,
+    reduction: float | None = None,
     volumetric: bool = False,
+    spacing_mm: Any = None,
     padding_value: float | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -73,7 +78,7 @@ def cpnr(
     Parameters
     ----------
     data
-        An image, stack or series of any real type. The last two axes are filtered.
+        An image, stack or series of any real type.
     preset
         One of `PRESETS`, or a `Recipe` of your own.
     strength
@@ -84,8 +89,14 @@ def cpnr(
     seed
         The same seed gives the same image on any number of threads. Give the two images
         of a noise pair different seeds, or their random steps cancel in the difference.
+    reduction
+        The share of the noise variance to remove, 0 to 0.95, in place of `strength`. A preset
+        that cannot reach it warns. Less variance is not less dose.
     volumetric
-        Must be False: masks lie within a slice.
+        Vote along lines through the last three axes: slices, or the views of a scan. "default"
+        then removes up to 80%, as far as the slices are close and their noise is independent.
+    spacing_mm
+        A number, or one per axis. In 3-D, slices that lie further apart have less say.
     padding_value
         Pixels of this value are left alone even where they do not form an area.
     threads
@@ -102,11 +113,11 @@ def cpnr(
     Chapter 2 of the CPNR dissertation, which develops an idea that Dobbins presented to the
     Radiological Society of North America in 1996.
     """
-    if volumetric:
-        raise InputError("CPNR votes within each slice: volumetric=True is not available.")
-    job = prepare(data, preset, strength, noise, seed, padding_value)
-    _warn(job.warnings())
-    return job.run(None, threads, progress)
+    array = checked_image(data)
+    extent = {"reduction": reduction, "volumetric": volumetric, "spacing_mm": spacing_mm}
+    job = _prepared(array, preset, strength, noise, seed, padding_value, **extent)
+    _warn(job.warnings(array))
+    return job.run_block(array, threads=threads, progress=progress)
 
 
 def cpnr_result(
@@ -116,27 +127,21 @@ def cpnr_result(
     strength: float = 1.0,
     noise: float | NoiseModel | None = None,
     seed: int = 0,
+    reduction: float | None = None,
+    volumetric: bool = False,
+    spacing_mm: Any = None,
     padding_value: float | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> CpnrResult:
     """`cpnr`, with the polarity map, the noise model and the share of variance removed."""
-    job = prepare(data, preset, strength, noise, seed, padding_value)
-    signs = np.empty(job.data.shape, np.int8)
-    image = job.run(signs, threads, progress)
-    areas = job.areas or find_flat_areas(job.data, padding_value=job.padding_value)
-    return _result(job, job.data, image, signs, areas)
-
-
-def cpnr_slice(data: Any, index: tuple[int, ...], progress: Progress, **options: Any) -> CpnrResult:
-    """One slice of `data`, exactly as `cpnr_result` with the same options would give it."""
-    job = prepare(data, **options)
-    before = job.data[index]
-    number = int(np.ravel_multi_index(index, job.data.shape[:-2])) if index else 0
-    image, signs = np.empty(before.shape, np.float32), np.empty(before.shape, np.int8)
-    job.run_slice(number, before, image, signs, thread_count(None), progress)
-    areas = find_flat_areas(before, padding_value=job.padding_value)
-    return _result(job, before, image, signs, areas)
+    array = checked_image(data)
+    extent = {"reduction": reduction, "volumetric": volumetric, "spacing_mm": spacing_mm}
+    job = _prepared(array, preset, strength, noise, seed, padding_value, **extent)
+    signs = np.empty(array.shape, np.int8)
+    image = job.run_block(array, None, signs, threads, progress)
+    areas = job.areas or find_flat_areas(array, padding_value=job.padding_value)
+    return result_of(job, array, image, signs, areas)
 
 
 def polarity(
@@ -148,22 +153,25 @@ def polarity(
     residual_threshold: float = 0,
     supermajority: float = 0.5,
     noise: float | NoiseModel | None = None,
+    volumetric: bool = False,
+    spacing_mm: Any = None,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Array:
     """Vote on the sign of the noise at each pixel.
 
     A polynomial is fitted along each of 16 line masks through the pixel, and each votes with
-    the sign of the pixel's residual. Masks that leave the image or hold a NaN do not vote.
+    the sign of the pixel's residual. In 3-D, 9 more cross the slices. Masks that leave the image
+    or hold a NaN do not vote.
 
     Parameters
     ----------
-    data, threads, progress
+    data, volumetric, spacing_mm, threads, progress
         As for `cpnr`.
     length, order, weight_threshold, residual_threshold, supermajority
         As in `Recipe`.
     noise
-        As for `cpnr`. It matters only with a `residual_threshold`.
+        As for `cpnr`. It matters only with a `residual_threshold`, or in 3-D.
 
     Returns
     -------
@@ -178,27 +186,40 @@ def polarity(
     )
     array = checked_image(data)
     check_fits(array.shape, recipe.length)
+    slices = slices_of(array.shape, volumetric, spacing_mm)
+    if slices:
+        check_depth(slices, Plan((recipe,)))
     if noise is not None:
-        model = as_model(noise)
+        model, doubts = fitted_to(as_model(noise), array.shape)
     else:
-        model = estimate_noise(array) if recipe.residual_threshold else NoiseModel()
-        _warn(model.warnings)
-    signs = np.empty(array.shape, np.float32)
+        model = estimate_noise(array) if recipe.residual_threshold or slices else NoiseModel()
+        doubts = model.warnings if recipe.residual_threshold else ()
+    _warn(doubts)
+    signs, noise_map = np.empty(array.shape, np.float32), NoiseMap(model, grain_of(model))
 
-    def vote_one(_: int, index: tuple[int, ...], workers: int, done: Progress) -> None:
-        image = as_float32(array[index])
-        Canvas(image, ~np.isfinite(image), recipe, model, workers).vote(signs[index], done)
+    def vote_on(index: tuple[int, ...], workers: int, done: Progress) -> None:
+        pixels = as_float32(array[index]).reshape(volume_shape(array[index].shape))
+        origin = (index[-1] if index and not slices else 0, 0, 0)
+        apart = None if slices is None else slices.apart
+        canvas = Canvas(pixels, ~np.isfinite(pixels), noise_map, apart, workers, origin)
+        vote(canvas, recipe, signs[index].reshape(pixels.shape), done)
 
-    for_each_slice(array.shape, vote_one, threads, progress)
+    for_each_piece(array.shape, vote_on, slices is not None, threads, progress)
     return signs
 
 
-def _result(
+def _prepared(array: Array, preset: Any, strength: Any, *others: Any, **extent: Any) -> Job:
+    if extent["reduction"] is not None and strength != 1:
+        raise InputError("Give either strength or reduction: each says how much to remove.")
+    return prepare(array, preset, strength, *others, **extent)
+
+
+def result_of(
     job: Job, before: Array, image: Array, signs: Array, areas: FlatAreas | None
 ) -> CpnrResult:
     removed = None if areas is None or areas.are_few else areas.variance_removed(before, image)
     level = typical_intensity(image, areas)
-    return CpnrResult(image, signs, job.noise, level, removed, job.settings(), job.warnings())
+    return CpnrResult(image, signs, job.noise, level, removed, job.settings(), job.warnings(before))
 
 
 def _warn(messages: Iterable[str]) -> None:

@@ -1,8 +1,10 @@
 """An exponential that compiles to vector code, which the C library's does not."""
 
 import numpy as np
+from llvmlite import ir
 
 from napari_cpnr.core.jit import inlined
+from napari_cpnr.core.lanes import WIDTH, Lanes
 
 LOG2_E = 1.4426950408889634
 LOWEST = np.float32(-60)
@@ -29,3 +31,16 @@ def exp2(power: np.float32, terms: Terms) -> np.float32:
     whole = np.uint32(shifted.view(np.uint32) << np.uint32(23)).view(np.float32)
     square = rest * rest  # pairs of terms need not wait for each other
     return whole * ((c0 + rest * c1) + square * ((c2 + rest * c3) + square * (c4 + rest * c5)))
+
+
+def exp2_in_lanes(power: Lanes) -> Lanes:
+    """As `exp2`."""
+    c0, c1, c2, c3, c4, c5 = _POLYNOMIAL
+    shifted, builder = power + _ROUNDER, power.builder
+    rest = power - (shifted - _ROUNDER)
+    bits = builder.bitcast(shifted.value, ir.VectorType(ir.IntType(32), WIDTH))
+    whole = Lanes(
+        builder, builder.bitcast(builder.shl(bits, bits.type([23] * WIDTH)), power.value.type)
+    )
+    square = rest * rest
+    return whole * ((rest * c1 + c0) + square * ((rest * c3 + c2) + square * (rest * c5 + c4)))

@@ -1,11 +1,13 @@
 """Find where an image shows only noise, and how much."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from napari_cpnr.core.image import Array
+from napari_cpnr.denoise._noise_field import fit_field
 from napari_cpnr.denoise._noise_fit import intensity_groups
+from napari_cpnr.denoise._noise_model import volume_shape
 from napari_cpnr.denoise._noise_spectrum import LOWEST_RING, NoiseSpectrum, noise_spectrum, rings
 from napari_cpnr.denoise._tiles import Tiles, detrended, measured, power_spectra
 
@@ -23,6 +25,7 @@ _PLAIN_PERCENTILE = 10
 _FLATTEST_COARSENESS = 3.0
 _FLAT_COARSENESS = 8.0
 _LOUDEST = 4.0
+_PIXELS_FOR_SLICES = 2**16
 _AIR_HU = (-1100, -850)
 ABOVE_AIR_HU = -500
 
@@ -38,6 +41,7 @@ class FlatAreas:
     skewness: Array
     share_of_image: float
     is_ct: bool
+    slice_correlation: float | None = None
 
     @property
     def are_few(self) -> bool:
@@ -72,7 +76,33 @@ def find_flat_areas(
         found = areas
         if areas.spectrum.correlation <= highest_correlation or size >= room:
             break
-    return None if found is None or _are_only_curves(found) else found
+    if found is None or _are_only_curves(found):
+        return None
+    return replace(found, slice_correlation=_slice_correlation(data, repeat, padding_value, found))
+
+
+def _slice_correlation(
+    data: Array, repeat: Array | None, padding_value: float | None, areas: FlatAreas
+) -> float | None:
+    """Between flat tiles and the same places in the next slice."""
+    if (depth := volume_shape(data.shape)[0]) < 2:
+        return None
+    tiles = areas.tiles.some(_PIXELS_FOR_SLICES)
+    corners = tiles.corners.copy()
+    corners[-3] += np.where(corners[-3] + 1 < depth, 1, -1)
+    both = Tiles(tiles.size, np.hstack([tiles.corners, corners]))
+    values = both.read(data)
+    usable = measured(values, padding_value).reshape(2, -1).all(axis=0)
+    values -= 0 if repeat is None else both.read(repeat)
+    usable &= np.isfinite(values).reshape(2, len(tiles), -1).all(axis=(0, 2))
+    if not usable.any():
+        return None
+    first, second = (detrended(half[usable]) for half in np.split(values, 2))
+    alike, apart = (
+        np.sum(power_spectra(each) * areas.spectrum.weights, axis=(1, 2))
+        for each in (first + second, first - second)
+    )
+    return float(np.median((alike - apart) / np.maximum(alike + apart, 1e-300)))
 
 
 def _are_only_curves(areas: FlatAreas) -> bool:
@@ -109,7 +139,11 @@ def _flat_areas(
     with np.errstate(invalid="ignore", divide="ignore"):
         coarseness = coarse / detail
     coarseness /= np.percentile(coarseness[flat], _PLAIN_PERCENTILE)
-    level = _quiet_level(intensity, detail, eligible, flat & (coarseness <= _FLAT_COARSENESS))
+    flat &= coarseness <= _FLAT_COARSENESS
+    place = _place_factor(
+        tiles, intensity, detail, flat & (coarseness <= _FLATTEST_COARSENESS), data
+    )
+    level = _quiet_level(intensity, detail / place, eligible, flat) * place
     flat = np.isfinite(level)
     if not flat.any():
         return None
@@ -124,6 +158,20 @@ def _flat_areas(
         np.vecdot(noise * noise, noise) / noise.shape[1] / power[flat].mean(axis=(1, 2)) ** 1.5
     )
     return FlatAreas(tiles.only(flat), intensity[flat], variance, spectrum, skewness, share, is_ct)
+
+
+def _place_factor(
+    tiles: Tiles, intensity: Array, detail: Array, plain: Array, data: Array
+) -> Array:
+    """How much louder the `plain` tiles are around each tile than is usual at their intensity."""
+    factor = np.ones(len(tiles))
+    if plain.any():
+        ratio = detail[plain]
+        for group in intensity_groups(intensity[plain], ratio):
+            ratio[group] /= np.median(ratio[group])
+        if field := fit_field(tiles.only(plain), ratio, volume_shape(data.shape)):
+            factor[plain] = field.at_tiles
+    return factor
 
 
 def _quiet_level(intensity: Array, detail: Array, eligible: Array, flat: Array) -> Array:

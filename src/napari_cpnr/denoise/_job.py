@@ -1,80 +1,86 @@
-"""One run of CPNR, from checked input to denoised slices."""
+"""One run of CPNR, from checked input to denoised pixels."""
 
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
-from napari_cpnr.core.checks import checked_image, checked_number, checked_padding, shape_text
-from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array, finite_sample
-from napari_cpnr.core.parallel import Progress, part
-from napari_cpnr.core.random import checked_seed
-from napari_cpnr.denoise._blend import blend_pair
-from napari_cpnr.denoise._flat_areas import FlatAreas, find_flat_areas
-from napari_cpnr.denoise._noise_estimate import model_from
-from napari_cpnr.denoise._noise_model import NoiseModel, as_model, noise_settings
-from napari_cpnr.denoise._padding import unmeasured
-from napari_cpnr.denoise._passes import Canvas, Draws
-from napari_cpnr.denoise._presets import Plan, plan_for
-from napari_cpnr.denoise._recipe import MAX_STRENGTH, Recipe
-from napari_cpnr.denoise._slices import as_float32, for_each_slice
+from napari_cpnr.core.parallel import Progress, thread_map
+from napari_cpnr.denoise._flat_areas import FlatAreas
+from napari_cpnr.denoise._grain import Grain
+from napari_cpnr.denoise._noise_map import NoiseMap
+from napari_cpnr.denoise._noise_model import NoiseModel, noise_settings, volume_shape
+from napari_cpnr.denoise._padding import REACH, unmeasured
+from napari_cpnr.denoise._passes import Canvas
+from napari_cpnr.denoise._plan import Plan
+from napari_cpnr.denoise._slices import as_float32, for_each_piece
+from napari_cpnr.denoise._trial import Slices
 
 
 @dataclass(frozen=True)
 class Job:
-    """Everything that decides the result. `areas` is set only if the noise was estimated."""
+    """Everything but the pixels that decides the result, for an image of `shape`.
 
-    data: Array
+    `slices` is None unless it runs in 3-D. `areas` is set only if they were looked for.
+    """
+
+    shape: tuple[int, ...]
     preset: str
     plan: Plan
     strength: float
+    reduction: float | None
     noise: NoiseModel
+    grain: Grain
+    slices: Slices | None
     seed: int
     padding_value: float | None
     areas: FlatAreas | None
+    doubts: tuple[str, ...]
 
-    def run(self, polarity: Array | None, threads: int | None, progress: Progress | None) -> Array:
-        result = np.empty(self.data.shape, np.float32)
+    @property
+    def reach(self) -> tuple[int | None, ...]:
+        """The overlap that a block needs in slices, rows and columns. None is the whole axis."""
+        votes = self.plan.reach(self.strength)
+        within = None if len(self.plan.recipes) > 1 else votes + REACH
+        return (0 if self.slices is None else votes, within, within)
 
-        def denoise_one(number: int, index: tuple[int, ...], workers: int, done: Progress) -> None:
-            signs = None if polarity is None else polarity[index]
-            self.run_slice(number, self.data[index], result[index], signs, workers, done)
-
-        for_each_slice(result.shape, denoise_one, threads, progress)
-        return result
-
-    def run_slice(
+    def run_block(
         self,
-        number: int,
-        image: Array,
-        result: Array,
-        polarity: Array | None,
-        threads: int,
-        progress: Progress,
-    ) -> None:
-        """Fill `result`, and `polarity` with the signs voted for the highest band."""
-        image = as_float32(image)
-        left_alone = unmeasured(image, self.padding_value)
-        count = len(self.plan.recipes)
-        for component, recipe in enumerate(self.plan.recipes):
-            denoised = np.empty_like(result) if component else result
-            Canvas(image, left_alone, recipe, self.noise, threads).denoise(
-                self.strength,
-                Draws(self.seed, number, component),
-                denoised,
-                polarity,
-                part(progress, component / count, (component + 1) / count),
+        block: Array,
+        origin: tuple[int, ...] | None = None,
+        polarity: Array | None = None,
+        threads: int | None = None,
+        progress: Progress | None = None,
+    ) -> Array:
+        """Denoise the part of the image that starts at `origin`, and has as many axes.
+
+        It is as in the whole image, except within `reach` of a cut.
+        """
+        result = np.empty(block.shape, np.float32)
+        start, leading = origin or (0,) * block.ndim, self.shape[:-2]
+
+        def denoise(index: tuple[int, ...], workers: int, done: Progress) -> None:
+            """`index` picks a slice or a volume."""
+            place = np.add(start, (*index, 0, 0, 0)[: block.ndim])
+            number = int(np.ravel_multi_index(tuple(place[:-2]), leading)) if leading else 0
+            shape = volume_shape(block[index].shape)
+            canvas = self._canvas(block[index], (0, *place.tolist())[-3:], number, workers)
+            signs = None if polarity is None else polarity[index].reshape(shape)
+            self.plan.run(
+                canvas, self.strength, self.seed, result[index].reshape(shape), signs, done
             )
-            if component:
-                crossover = self.plan.crossovers[component - 1]
-                blended = blend_pair(result, denoised, left_alone, crossover, threads)
-                np.copyto(result, blended, where=~left_alone)
+
+        for_each_piece(block.shape, denoise, self.slices is not None, threads, progress)
+        return result
 
     def settings(self) -> dict[str, Any]:
         return {
             "preset": self.preset,
             "strength": self.strength,
+            "reduction": self.reduction,
+            "volumetric": self.slices is not None,
+            "slices_apart_px": self.slices and self.slices.apart,
             "seed": self.seed,
             "padding_value": self.padding_value,
             "noise": noise_settings(self.noise),
@@ -84,43 +90,26 @@ class Job:
             ],
         }
 
-    def warnings(self) -> tuple[str, ...]:
-        return self.noise.warnings + rounding_warnings(self.data, self.noise)
+    def warnings(self, pixels: Array) -> tuple[str, ...]:
+        """`pixels` are the image's, or some of them."""
+        return self.noise.warnings + self.doubts + rounding_warnings(pixels, self.noise)
 
+    def _canvas(self, image: Array, origin: tuple[int, ...], number: int, threads: int) -> Canvas:
+        pixels = as_float32(image).reshape(volume_shape(image.shape))
+        left_alone = np.empty(pixels.shape, bool)
+        bands = threads if len(pixels) == 1 else 1
 
-def prepare(
-    data: Any, preset: str | Recipe, strength: Any, noise: Any, seed: Any, padding_value: Any
-) -> Job:
-    """Check everything, then estimate the noise if need be."""
-    strength = checked_number(strength, "strength", 0, MAX_STRENGTH)
-    seed, padding_value = checked_seed(seed), checked_padding(padding_value)
-    model = None if noise is None else as_model(noise)
-    plan = plan_for(preset, None)
-    array = checked_image(data)
-    check_fits(array.shape, max(recipe.length for recipe in plan.recipes))
-    areas = None
-    if model is None:
-        areas = find_flat_areas(array, padding_value=padding_value)
-        model = model_from(areas, array.shape)
-    suited = plan_for(preset, model.correlation)
-    if max(recipe.length for recipe in suited.recipes) <= min(array.shape[-2:]):
-        plan = suited
-    name = preset if isinstance(preset, str) else "custom"
-    return Job(array, name, plan, strength, model, seed, padding_value, areas)
+        def mark(piece: int) -> None:
+            z, band = divmod(piece, bands)
+            top, bottom = (pixels.shape[1] * edge // bands for edge in (band, band + 1))
+            first = max(top - REACH, 0)
+            found = unmeasured(pixels[z, first : bottom + REACH], self.padding_value)
+            left_alone[z, top:bottom] = found[top - first : bottom - first]
 
-
-def check_fits(shape: tuple[int, ...], length: int) -> None:
-    if min(shape[-2:]) >= length:
-        return
-    if len(shape) > 2 and shape[-1] in (3, 4):
-        raise InputError(
-            f"An array of {shape_text(shape)} looks like a colour (RGB) image. "
-            "CPNR needs grey values: choose one channel."
-        )
-    raise InputError(
-        f"The image, at {shape_text(shape[-2:])} pixels, is smaller than the mask of {length}. "
-        "Use a larger image or a shorter mask."
-    )
+        thread_map(mark, range(len(pixels) * bands), threads=threads)
+        apart = None if self.slices is None else self.slices.apart
+        noise = NoiseMap(self.noise, self.grain)
+        return Canvas(pixels, left_alone, noise, apart, threads, origin, number)
 
 
 def rounding_warnings(data: Array, noise: NoiseModel) -> tuple[str, ...]:

@@ -1,16 +1,15 @@
 """The line masks, and the polynomials fitted along them."""
 
 from functools import cache
+from itertools import product
 
 import numpy as np
 
 from napari_cpnr.core.image import Array
 
 ANGLES = 16
-
-# The kernel takes tuples because numba then knows their sizes, and unrolls the loops over them.
-Steps = tuple[np.uint64, ...]
-Weights = tuple[np.float32, ...]
+# To each of the nine nearest pixels of the next slice.
+THROUGH_SLICES = np.array([(1, y, x) for y, x in product((0, -1, 1), repeat=2)])
 
 
 def line_masks(length: int) -> Array:
@@ -25,19 +24,29 @@ def line_masks(length: int) -> Array:
     return np.rint(distances[None, :, None] * directions[:, None, :]).astype(np.int64)
 
 
-def flat_steps(length: int, stride: int) -> tuple[Steps, ...]:
-    """`line_masks` as steps in a flat image with `stride` pixels to a row."""
-    steps = (line_masks(length) @ [stride, 1]).astype(np.uint64)  # a step back wraps round
-    return tuple(tuple(mask) for mask in steps)
+@cache
+def half_masks(length: int, volumetric: bool) -> Array:
+    """As `line_masks`, in (slice, row, column) steps. Those that cross slices come last."""
+    within = np.pad(line_masks(length), ((0, 0), (0, 0), (1, 0)))
+    through = THROUGH_SLICES[:, None] * np.arange(1, length // 2 + 1)[:, None]
+    return np.concatenate([within, through]) if volumetric else within
+
+
+def whole_masks(length: int, volumetric: bool) -> Array:
+    """From end to end: (mask, length, 3)."""
+    half = half_masks(length, volumetric)
+    return np.concatenate([-half[:, ::-1], np.zeros_like(half[:, :1]), half], axis=1)
 
 
 @cache
-def polynomial_basis(length: int, order: int) -> tuple[tuple[Weights, ...], tuple[Weights, ...]]:
-    """The even and the odd orthonormal polynomials on a mask, from its centre to one end."""
+def polynomial_basis(length: int, order: int) -> Array:
+    """The orthonormal polynomials on a mask, one to a row. Even and odd ones alternate."""
     # Legendre polynomials keep the factorisation well conditioned at high orders.
     design = np.polynomial.legendre.legvander(np.linspace(-1, 1, length), order)
-    halves = np.linalg.qr(design).Q.T[:, length // 2 :].astype(np.float32)
-    even = tuple(tuple(half) for half in halves[0::2])
-    odd = tuple(tuple(half) for half in halves[1::2])
-    # numba cannot index an empty tuple, and a polynomial of zeros explains nothing.
-    return even, odd or (tuple(np.zeros_like(halves[0])),)
+    return np.linalg.qr(design).Q.T
+
+
+def to_residuals(length: int, order: int) -> Array:
+    """The matrix that takes a mask's pixels to their residuals from the fit."""
+    basis = polynomial_basis(length, order)
+    return np.eye(length) - basis.T @ basis

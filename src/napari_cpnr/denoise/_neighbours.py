@@ -116,7 +116,7 @@ class Weighting:
             rows = tile.pixels.reshape(len(bands), tile.kinds.size, -1)
             layout = (tile.kinds.ravel(), tile.steps(offsets), nearness)
             if len(bands) == 1:
-                filter_one_band(rows[0], *layout, scales.ravel(), TERMS)
+                filter_one_band(rows[0], *layout, scales.ravel())
             else:
                 filter_bands(rows, *layout, scales, TERMS)
             tile.copy_to(result)

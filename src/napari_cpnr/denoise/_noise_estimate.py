@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from napari_cpnr.core.checks import checked_choice, checked_image, checked_padding, shape_text
+from napari_cpnr.core.checks import checked_choice, checked_lazy, checked_padding, shape_text
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
 from napari_cpnr.denoise._flat_areas import SMALLEST_TILE, FlatAreas, find_flat_areas
+from napari_cpnr.denoise._grain import USUAL_CORRELATION, Grain, as_table
+from napari_cpnr.denoise._noise_field import fit_field
 from napari_cpnr.denoise._noise_fit import KINDS, fit_model, intensity_groups
-from napari_cpnr.denoise._noise_model import NoiseModel
+from napari_cpnr.denoise._noise_model import NoiseModel, volume_shape
 from napari_cpnr.denoise._noise_region import RegionNoise, measure_region
 
 _OVERRIDES = "Give σ, a flat region or a repeat image."
@@ -19,6 +21,9 @@ _MUCH_STRUCTURE = 0.1
 _MUCH_SKEW = 0.25  # Poisson noise of 16 counts, where the mean falls by 1%
 _TILES_FOR_SKEW = 50
 _SUSPECT_REGION = 1.4  # times the σ found in the image's own flat areas
+_SUSPECT_AREAS = 1.25  # times a given σ
+_SAME_GRAIN = 0.025
+_OTHER_GRAIN = 0.15
 
 
 def estimate_noise(
@@ -29,7 +34,7 @@ def estimate_noise(
     kind: str = "auto",
     padding_value: float | None = None,
 ) -> NoiseModel:
-    """Find σ at each intensity, allowing for noise that is correlated between neighbours.
+    """Find σ at each intensity and place, and how the noise of neighbours is correlated.
 
     With nothing else given, the noise is read from the image's flat areas. Edges, and
     clipped, padded and constant areas, are ignored. One model serves a whole stack.
@@ -46,7 +51,8 @@ def estimate_noise(
         A second exposure of the same scene. The noise is read from the difference.
     kind
         "constant" for CT numbers, "linear" (``σ² = a·I + b``) for detector counts, "curve"
-        for processed images, or "auto" to choose from the data.
+        for processed images, or "auto" to choose from the data. Only "auto" lets σ vary with
+        place too.
     padding_value
         Pixels of this value are ignored.
 
@@ -54,11 +60,11 @@ def estimate_noise(
     -------
     A model. If no noise is found its σ is 0, and its ``.warnings`` say so.
     """
-    array = checked_image(data)
+    array = checked_lazy(data)
     padding_value = checked_padding(padding_value)
     kind = checked_choice(kind, "kind", KINDS)
     if repeat is not None:
-        repeat = checked_image(repeat, "The repeat image")
+        repeat = checked_lazy(repeat, "The repeat image")
         if repeat.shape != array.shape:
             raise InputError(
                 f"The repeat image is {shape_text(repeat.shape)}, "
@@ -72,7 +78,7 @@ def estimate_noise(
             "The repeat must be a second exposure of the same scene, not a copy."
         )
     if measured is not None:
-        return _through_region(measured, areas, kind)
+        return _through_region(measured, areas, array.shape, kind)
     model = model_from(areas, array.shape, kind)
     return model if repeat is None else replace(model, source="repeat")
 
@@ -106,13 +112,69 @@ def model_from(areas: FlatAreas | None, shape: tuple[int, ...], kind: str = "aut
             f"σ is taken as 0, which leaves it unchanged. {_OVERRIDES}"
         )
         return NoiseModel(source="image", warnings=(message,))
-    kind = "constant" if kind == "auto" and areas.is_ct else kind
+    by_intensity = "constant" if kind == "auto" and areas.is_ct else kind
+    model = fit_model(areas.intensity, areas.variance, by_intensity)
     return replace(
-        fit_model(areas.intensity, areas.variance, kind),
+        _with_field(model, areas, shape, by_intensity) if kind == "auto" else model,
         correlation=areas.spectrum.correlation,
+        autocorrelation=as_table(areas.spectrum.autocorrelation(), 3),
+        slice_correlation=areas.slice_correlation,
         source="image",
         warnings=tuple(_doubts(areas)),
     )
+
+
+def with_grain(model: NoiseModel, areas: FlatAreas | None) -> NoiseModel:
+    """A given model, with what it leaves unsaid of the grain taken from the image.
+
+    A grain close to white or to the usual one is taken as that, so that with σ given the filter
+    is the same for images that differ only in their signal.
+    """
+    if areas is not None:
+        expected = model.sigma(areas.intensity) * _SUSPECT_AREAS
+        if np.mean(areas.variance > expected**2) > 0.5:  # they show something besides this noise
+            areas = None
+    tolerance = _SAME_GRAIN + (0 if areas is None else 3 / np.sqrt(areas.tiles.pixels))
+    if model.slice_correlation is None:
+        between = (areas and areas.slice_correlation) or 0.0
+        model = replace(model, slice_correlation=between * (abs(between) > tolerance))
+    if model.correlation is not None or model.autocorrelation:
+        return model
+    if areas is None:
+        return replace(model, correlation=USUAL_CORRELATION)
+    table = areas.spectrum.autocorrelation()
+    for correlation in (USUAL_CORRELATION, 0.0):
+        known = np.array(Grain.blurred(correlation).within)
+        if np.abs(table[:3, :3] - known[:3, :3]).max() <= tolerance:
+            return replace(model, correlation=correlation)
+    correlation = areas.spectrum.correlation
+    return replace(model, correlation=correlation, autocorrelation=as_table(table, 3))
+
+
+def grain_of(model: NoiseModel) -> Grain:
+    between = model.slice_correlation or 0.0
+    if model.autocorrelation:
+        return Grain(model.autocorrelation, between)
+    known = USUAL_CORRELATION if model.correlation is None else model.correlation
+    return Grain.blurred(known, between)
+
+
+def _with_field(
+    model: NoiseModel, areas: FlatAreas, shape: tuple[int, ...], kind: str
+) -> NoiseModel:
+    """Intensity explains what it can, and place the rest."""
+    field, volume = None, volume_shape(shape)
+    for _ in range(2):
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratio = areas.variance / model.sigma(areas.intensity) ** 2
+        if (better := fit_field(areas.tiles, ratio, volume)) is None:
+            break
+        field = better
+        model = fit_model(areas.intensity, areas.variance / field.at_tiles, kind)
+    if field is None:
+        return model
+    in_slice, along = as_table(field.in_slice, 3), tuple(field.along_slices.round(3))
+    return replace(model, field=in_slice, slice_field=along, field_shape=volume)
 
 
 def region_doubts(data: Array, region: Any, padding_value: float | None) -> tuple[str, ...]:
@@ -141,18 +203,21 @@ def _doubts(areas: FlatAreas) -> Iterator[str]:
             break
 
 
-def _through_region(region: RegionNoise, areas: FlatAreas | None, kind: str) -> NoiseModel:
+def _through_region(
+    region: RegionNoise, areas: FlatAreas | None, shape: tuple[int, ...], kind: str
+) -> NoiseModel:
     """The image's own model, scaled to agree with the region."""
     model = fit_model(np.array([region.intensity]), np.array([region.variance]), kind)
     warnings = []
     if areas is not None:
-        shape = (areas.tiles.size,) * 2
         own = model_from(areas, shape, kind)
-        if own_variance := float(own.sigma(region.intensity)) ** 2:
+        if own_variance := region.expected_by(own):
             factor = region.variance / own_variance
             knots = tuple((level, factor * variance) for level, variance in own.knots)
-            model = NoiseModel(gain=factor * own.gain, offset=factor * own.offset, knots=knots)
-        expected = float(model_from(areas, shape).sigma(region.intensity))
+            model = replace(own, gain=factor * own.gain, offset=factor * own.offset, knots=knots)
+        if abs(region.correlation - areas.spectrum.correlation) > _OTHER_GRAIN:
+            model = replace(model, autocorrelation=())
+        expected = region.expected_by(model_from(areas, shape)) ** 0.5
         if region.variance > (_SUSPECT_REGION * expected) ** 2 > 0:
             warnings.append(
                 f"The noise region has σ = {region.variance**0.5:.3g}, but flat areas of the "

@@ -10,6 +10,8 @@ import numpy as np
 from napari_cpnr.core.checks import shape_text
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
+from napari_cpnr.core.lazy import read_box
+from napari_cpnr.denoise._noise_model import NoiseModel, field_at
 from napari_cpnr.denoise._padding import unmeasured
 from napari_cpnr.denoise._slices import as_float32
 
@@ -23,6 +25,12 @@ class RegionNoise:
     intensity: float
     variance: float
     correlation: float
+    places: tuple[Array, ...]
+    """Some of the slices, rows and columns of its box."""
+
+    def expected_by(self, model: NoiseModel) -> float:
+        """The variance that `model` puts here."""
+        return float(model.sigma(self.intensity) ** 2 * np.mean(field_at(model, *self.places) ** 2))
 
 
 def measure_region(
@@ -33,7 +41,10 @@ def measure_region(
     occupied = np.argwhere(inside.any(axis=(-2, -1)))
     totals = np.zeros(6)
     for index in map(tuple, occupied[:: len(occupied) // _MOST_SLICES + 1]):
-        images = [as_float32(image[box][index]) for image in (data, repeat) if image is not None]
+        starts = (span.start + at for span, at in zip(box, index, strict=False))
+        place = (*(slice(start, start + 1) for start in starts), *box[-2:])
+        pieces = (read_box(image, place) for image in (data, repeat) if image is not None)
+        images = [as_float32(piece).reshape(inside.shape[-2:]) for piece in pieces]
         kept = inside[index] & ~np.any([unmeasured(im, padding_value) for im in images], axis=0)
         if kept.sum() <= 2 * len(_POWERS):
             continue
@@ -50,7 +61,8 @@ def measure_region(
             "larger one, away from NaN, padding and constant areas."
         )
     correlation = (products / pairs) / (squares / count) if squares else 0.0
-    return RegionNoise(total / count, squares / freedom, float(np.clip(correlation, -1, 1)))
+    places = tuple(np.linspace(span.start, span.stop - 1, 9) for span in (slice(0, 1), *box)[-3:])
+    return RegionNoise(total / count, squares / freedom, float(np.clip(correlation, -1, 1)), places)
 
 
 def _detrended(image: Array, kept: Array) -> Array:

@@ -38,6 +38,19 @@ class NoiseSpectrum:
     power: Array
     structure_share: float
 
+    def autocorrelation(self) -> Array:
+        """Between pixels 0, 1, … rows and columns apart, out to half a tile."""
+        size = len(self.power)
+        lags = np.arange(size // 2 + 1)
+        # The cosine transform sees a tile beside its mirror image, which mixes in shorter lags.
+        mixing = np.diag(size - lags).astype(float)
+        for lag in lags:
+            np.add.at(mixing[lag], np.abs(lag - 1 - 2 * np.arange(lag)), 1)
+        unmixed = np.linalg.solve(mixing, np.cos(np.pi * np.outer(lags, np.arange(size)) / size))
+        unmixed *= np.cos(np.pi / 2 * np.maximum(2 * lags / len(lags) - 1, 0))[:, None]
+        table = unmixed @ self.power @ unmixed.T
+        return np.clip(table / table[0, 0], -1, 1)
+
 
 @cache
 def rings(size: int) -> Array:

@@ -9,6 +9,7 @@ from napari_cpnr.core.jit import kernel
 _CONSTANT_BLOCKS = ((4, 4), (1, 16), (16, 1))
 # A curved or slanted border leaves corners that no whole block fits in.
 _CORNER_PIXELS = 3
+REACH = 15 + _CORNER_PIXELS  # no pixel further away bears on the verdict
 
 
 def unmeasured(image: Array, padding_value: float | None = None) -> Array:

@@ -1,167 +1,191 @@
-"""CPNR's passes over one slice, band by band."""
+"""CPNR's passes over a slice or a volume, tile by tile."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 
 import numpy as np
 
 from napari_cpnr.core.image import Array
 from napari_cpnr.core.parallel import Progress, part, thread_map
 from napari_cpnr.core.random import stream_key
-from napari_cpnr.denoise._masks import flat_steps, polynomial_basis
-from napari_cpnr.denoise._noise_model import NoiseModel, variance_ramps
+from napari_cpnr.denoise._ballot import ballot_for
+from napari_cpnr.denoise._noise_map import NoiseMap
 from napari_cpnr.denoise._recipe import Recipe, pass_shares
-from napari_cpnr.denoise._step_kernel import sigma_rows, step_rows, weibull_quantiles
-from napari_cpnr.denoise._vote_kernel import vote_rows
+from napari_cpnr.denoise._step_kernel import (
+    OUTSIDE,
+    fetch_tile,
+    sigma_of_tile,
+    step_tile,
+    weibull_quantiles,
+)
+from napari_cpnr.denoise._vote_kernel import (
+    BORDER,
+    COLUMNS,
+    ROW,
+    ROWS_IN_VOLUME,
+    SLICE_ROWS,
+    vote_kernel,
+)
 
-BAND_PIXELS = 2**17  # a band's scratch arrays stay in the second-level cache
-_LINE_PIXELS = 16
+_SLICE_TILE = (1, 128, COLUMNS)  # its scratch arrays stay in the second-level cache
+_VOLUME_TILE = (16, ROWS_IN_VOLUME, COLUMNS)
+
+Box = tuple[slice, ...]
 
 
 @dataclass(frozen=True)
-class Draws:
-    """Picks out the random numbers of one slice, under one recipe of a preset."""
-
-    seed: int
-    slice_index: int
-    component: int = 0
-
-    def key(self, pass_index: int) -> np.uint64:
-        return stream_key(self.seed, self.slice_index, self.component, pass_index)
-
-
 class Canvas:
-    """A working copy of a slice. Its border, and the pixels to leave alone, are NaN."""
+    """Contiguous float32 pixels as (slice, row, column), and all that is known of them.
 
-    def __init__(
-        self, image: Array, left_alone: Array, recipe: Recipe, noise: NoiseModel, threads: int
-    ) -> None:
-        self._image, self._recipe, self._noise, self._threads = image, recipe, noise, threads
-        self._rows, self._columns = image.shape
-        self._border = border = recipe.length // 2
-        self._inside = np.s_[border:-border, border : border + self._columns]
-        # An odd number of cache lines, so that the rows under a mask do not evict each other.
-        self._stride = (math.ceil((self._columns + 2 * border) / _LINE_PIXELS) | 1) * _LINE_PIXELS
-        self._masks = flat_steps(recipe.length, self._stride)
-        self._scale = _safe_scale(image, left_alone)
-        self._pixels = self._blank()
+    Attributes
+    ----------
+    apart
+        The distance between slices in pixels, or None to vote within each slice.
+    origin
+        Where the first pixel lies in its volume.
+    first_number
+        That of the first slice, counting through a whole series. It keys the random numbers.
+    """
 
-        def load(band: slice) -> None:
-            pixels = self._pixels[self._inside][band]
-            pixels[...] = _scaled(image[band], self._scale)
-            np.copyto(pixels, np.nan, where=left_alone[band])
+    pixels: Array
+    left_alone: Array
+    noise: NoiseMap
+    apart: float | None = None
+    threads: int = 1
+    origin: tuple[int, ...] = (0, 0, 0)
+    first_number: int = 0
 
-        self._each_band(load)
 
-    def vote(self, polarity: Array, progress: Progress) -> None:
-        """Fill `polarity` with each pixel's voted sign."""
+def vote(canvas: Canvas, recipe: Recipe, polarity: Array, progress: Progress) -> None:
+    """Fill `polarity` with each pixel's voted sign."""
+    voter = _Voter(canvas, recipe)
 
-        def vote_band(band: slice) -> None:
-            polarity[band] = np.sign(self._margins(band, shrink=1)[0])
+    def vote_tile(box: Box) -> None:
+        margins = voter.margins(canvas.pixels, box, shrink=1)[0]
+        np.sign(margins[..., : _width(box)], out=polarity[box], casting="unsafe")
 
-        self._each_band(vote_band, progress)
+    voter.each_tile(vote_tile, progress)
 
-    def denoise(
-        self,
-        strength: float,
-        draws: Draws,
-        result: Array,
-        polarity: Array | None,
-        progress: Progress,
-    ) -> None:
-        """Fill `result`, and `polarity` with the first pass's signs: those of the input's noise."""
-        recipe, shares = self._recipe, pass_shares(self._recipe, strength)
-        stepped = self._blank()
-        for index, share in enumerate(shares):
-            step_band = partial(
-                self._step_band,
-                stepped=stepped,
-                shrink=recipe.shrink**index,
-                magnitudes=weibull_quantiles(recipe.weibull_shape) * (recipe.step * share),
-                key=draws.key(index),
-                polarity=None if index else polarity,
-            )
-            self._each_band(
-                step_band, part(progress, index / len(shares), (index + 1) / len(shares))
-            )
-            self._pixels, stepped = stepped, self._pixels
 
-        def store(band: slice) -> None:
-            result[band] = _scaled(self._pixels[self._inside][band], 1 / self._scale)
-            np.copyto(result[band], self._image[band], where=~np.isfinite(result[band]))
+def denoise(
+    canvas: Canvas,
+    recipe: Recipe,
+    strength: float,
+    seed: tuple[int, int],
+    result: Array,
+    polarity: Array | None,
+    progress: Progress | None,
+) -> None:
+    """Fill `result`, and `polarity` with the first pass's signs: those of the input's noise.
 
-        self._each_band(store)
-
-    def _blank(self) -> Array:
-        border = self._border
-        pixels = np.empty((self._rows + 2 * border, self._stride), np.float32)
-        pixels[:border] = pixels[-border:] = np.nan
-        pixels[:, :border] = pixels[:, border + self._columns :] = np.nan
-        return pixels
-
-    def _each_band(self, work: Callable[[slice], None], progress: Progress | None = None) -> None:
-        height = max(1, BAND_PIXELS // self._columns)
-        bands = [slice(top, min(top + height, self._rows)) for top in range(0, self._rows, height)]
-        thread_map(work, bands, threads=self._threads, progress=progress)
-
-    def _start(self, band: slice) -> int:
-        return (band.start + self._border) * self._stride + self._border
-
-    def _margins(self, band: slice, shrink: float) -> tuple[Array, Array]:
-        """The band's signed vote margins, and its σ."""
-        recipe = self._recipe
-        place = (self._pixels.ravel(), self._start(band), self._stride)
-        margins, sigma = np.empty((2, band.stop - band.start, self._columns), np.float32)
-        sigma_rows(*place, *variance_ramps(self._noise, self._scale, shrink), sigma)
-        vote_rows(
-            *place,
-            self._masks,
-            *polynomial_basis(recipe.length, recipe.order),
-            sigma,
-            recipe.weight_threshold,
-            recipe.residual_threshold,
-            recipe.supermajority,
-            margins,
+    `seed` is the user's, and the number of this recipe in its preset.
+    """
+    voter, shares = _Voter(canvas, recipe), pass_shares(recipe, strength)
+    numbers = canvas.first_number + np.arange(len(result))
+    pixels, buffers = canvas.pixels, [result, np.empty_like(result) if shares[1:] else result]
+    for index, share in enumerate(shares):
+        stepped = buffers[(len(shares) - 1 - index) % 2]
+        step = partial(
+            voter.step,
+            pixels=pixels,
+            stepped=stepped,
+            shrink=recipe.shrink**index,
+            magnitudes=weibull_quantiles(recipe.weibull_shape) * (recipe.step * share),
+            keys=np.array([stream_key(seed[0], int(n), seed[1], index) for n in numbers]),
+            polarity=None if index else polarity,
         )
+        voter.each_tile(step, part(progress, index / len(shares), (index + 1) / len(shares)))
+        pixels = stepped
+
+
+class _Voter:
+    def __init__(self, canvas: Canvas, recipe: Recipe) -> None:
+        self._canvas, self._recipe = canvas, recipe
+        self._is_volume, half = canvas.apart is not None, recipe.length // 2
+        self._borders = (half * self._is_volume, half, half)
+        self._sources = [
+            _with_borders(size, border, mirrored=recipe.graded_votes)
+            for size, border in zip(canvas.pixels.shape, self._borders, strict=True)
+        ]
+        self._scale = _safe_scale(canvas.pixels, canvas.left_alone)
+        self._ballot = ballot_for(recipe, canvas.noise.grain, canvas.apart)
+        self._kernel = vote_kernel(recipe, self._is_volume)
+
+    def each_tile(self, work: Callable[[Box], None], progress: Progress) -> None:
+        steps = _VOLUME_TILE if self._is_volume else _SLICE_TILE
+        spans = (
+            [slice(start, min(start + step, size)) for start in range(0, size, step)]
+            for size, step in zip(self._canvas.pixels.shape, steps, strict=True)
+        )
+        thread_map(work, list(product(*spans)), threads=self._canvas.threads, progress=progress)
+
+    def margins(self, pixels: Array, box: Box, shrink: float) -> tuple[Array, Array]:
+        """The tile's signed vote margins, and its σ times the scale."""
+        canvas, columns, (deep, half, _) = self._canvas, _width(box), self._borders
+        slices, rows, across = (
+            each[span.start : span.stop + 2 * border]
+            for each, span, border in zip(self._sources, box, self._borders, strict=True)
+        )
+        tile = _aligned((len(slices), SLICE_ROWS if self._is_volume else len(rows), ROW))
+        scale = np.float32(self._scale)
+        fetch_tile(pixels, canvas.left_alone, scale, (slices, rows, across), half, BORDER, tile)
+        margins, sigma = _aligned((2, len(slices) - 2 * deep, len(rows) - 2 * half, COLUMNS))
+        start = (deep, half, BORDER)
+        sigma_of_tile(tile, start, columns, *canvas.noise.ramps(self._scale, shrink), sigma)
+        canvas.noise.follow_field(sigma[..., :columns], self._in_volume(box))
+        first = int(np.ravel_multi_index(start, tile.shape))
+        self._kernel(tile, first, sigma, self._ballot, columns, margins)
         return margins, sigma
 
-    def _step_band(
+    def step(
         self,
-        band: slice,
+        box: Box,
         *,
+        pixels: Array,
         stepped: Array,
         shrink: float,
         magnitudes: Array,
-        key: np.uint64,
+        keys: Array,
         polarity: Array | None,
     ) -> None:
-        margins, sigma = self._margins(band, shrink)
+        margins, sigma = self.margins(pixels, box, shrink)
+        voted = margins[..., : _width(box)]
         if polarity is not None:
-            polarity[band] = np.sign(margins)
-        step_rows(
-            self._pixels.ravel(),
-            stepped.ravel(),
-            self._start(band),
-            self._stride,
-            band.start,
-            margins if self._recipe.margin_steps else np.sign(margins),
-            sigma,
-            magnitudes,
-            key,
-        )
+            polarity[box] = np.sign(voted)
+        if not self._recipe.margin_steps:
+            np.sign(voted, out=voted)
+        corner, (_, row, column) = (box[0].start, box[1].start, box[2].start), self._in_volume(box)
+        sizes = magnitudes / np.float32(self._scale)
+        step_tile(pixels, corner, _width(box), margins, sigma, sizes, keys, (row, column), stepped)
+
+    def _in_volume(self, box: Box) -> tuple[int, ...]:
+        return tuple(at + span.start for at, span in zip(self._canvas.origin, box, strict=True))
 
 
-def _safe_scale(image: Array, left_alone: Array) -> float:
+def _width(box: Box) -> int:
+    return int(box[-1].stop - box[-1].start)
+
+
+def _with_borders(size: int, border: int, *, mirrored: bool) -> Array:
+    if mirrored:
+        return np.pad(np.arange(size), border, "reflect")
+    return np.pad(np.arange(size), border, constant_values=OUTSIDE)
+
+
+def _aligned(shape: tuple[int, ...]) -> Array:
+    """Uninitialised float32 that starts on a cache line."""
+    size = int(np.prod(shape))
+    room = np.empty(size + 16, np.float32)
+    start = -(room.ctypes.data // 4) % 16
+    return room[start : start + size].reshape(shape)
+
+
+def _safe_scale(pixels: Array, left_alone: Array) -> float:
     """A power of two that keeps squares of the pixels within float32. It changes no digit."""
-    sparse = tuple(slice(None, None, size // 64 + 1) for size in image.shape)
-    sample = np.abs(image[sparse][~left_alone[sparse]])
+    sparse = tuple(slice(None, None, size // 64 + 1) for size in pixels.shape)
+    sample = np.abs(pixels[sparse][~left_alone[sparse]])
     sample = sample[sample > 0]
     exponent = int(np.frexp(np.sort(sample)[sample.size // 2])[1]) if sample.size else 0
-    return 2.0**-exponent if abs(exponent) > 24 else 1.0
-
-
-def _scaled(pixels: Array, factor: float) -> Array:
-    with np.errstate(over="ignore"):
-        return pixels if factor == 1 else (pixels * np.float64(factor)).astype(np.float32)
+    return 2.0 ** -min(max(exponent, -120), 120) if abs(exponent) > 24 else 1.0

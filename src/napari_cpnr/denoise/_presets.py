@@ -1,17 +1,19 @@
-"""The named presets. Their numbers are in presets.json, which a script derives."""
+"""The named presets. The dissertation's are in presets.json, which a script derives."""
 
 import json
-from dataclasses import dataclass
 from functools import cache
 from importlib import resources
 from typing import Any
 
 from napari_cpnr.core.checks import checked_number
 from napari_cpnr.core.errors import InputError
+from napari_cpnr.denoise._aim import HALF, graded_recipe
+from napari_cpnr.denoise._grain import USUAL_CORRELATION, Grain
+from napari_cpnr.denoise._plan import Plan
 from napari_cpnr.denoise._recipe import Recipe
 
 DESCRIPTIONS = {
-    "default": "Our best all-round setting. It suits its masks to the grain of the noise.",
+    "default": "Our best all-round setting. It halves the variance, whatever the noise's grain.",
     "low": "The dissertation's low-frequency set. It softens fine detail: meant for blending.",
     "mid": "The dissertation's mid-frequency set.",
     "high": "The dissertation's high-frequency set: the sharpest, and the mildest.",
@@ -19,6 +21,7 @@ DESCRIPTIONS = {
     "blend3": "low, mid and high, blended by frequency. For radiographs.",
     "mdct": "The dissertation's set for MDCT projections, before reconstruction.",
     "cbct": "The dissertation's set for CBCT projections, before reconstruction.",
+    "multiscale": "Halves coarse noise as well as fine, so that the texture stays as it was.",
 }
 PRESETS = tuple(DESCRIPTIONS)
 
@@ -29,14 +32,10 @@ BLENDS = {
     "blend2": (("mid", "high"), (MID_TO_HIGH,)),
     "blend3": (("low", "mid", "high"), (LOW_TO_MID, MID_TO_HIGH)),
 }
-
-
-@dataclass(frozen=True)
-class Plan:
-    """One recipe, or several whose results are blended at `crossovers`, lowest band first."""
-
-    recipes: tuple[Recipe, ...]
-    crossovers: tuple[tuple[float, float], ...] = ()
+COMPOUND = {
+    **{name: f"blends {', '.join(parts)}. Vary those" for name, (parts, _) in BLENDS.items()},
+    "multiscale": "runs one recipe for each scale. Vary default",
+}
 
 
 def preset_recipe(preset: str = "default", *, correlation: float | None = None) -> Recipe:
@@ -45,29 +44,30 @@ def preset_recipe(preset: str = "default", *, correlation: float | None = None) 
     Parameters
     ----------
     preset
-        Any of `PRESETS` but the blends, which are made of several recipes.
+        Any of `PRESETS` but the blends and "multiscale", which are made of several recipes.
     correlation
-        Of the noise in neighbouring pixels, as in ``NoiseModel.correlation``. It picks the
-        form of "default". None picks the form for usual, fine-grained noise.
+        Of the noise in neighbouring pixels, as in ``NoiseModel.correlation``. It sets the mask
+        and the step of "default". None stands for usual, fine-grained noise.
     """
-    if _checked_name(preset) in BLENDS:
-        parts = ", ".join(BLENDS[preset][0])
-        raise InputError(f"{preset} has no parameters of its own: it blends {parts}. Vary those.")
-    known = -1.0 if correlation is None else checked_number(correlation, "correlation", -1, 1)
-    form = next(form for form in _table()[preset] if known <= form["up_to_correlation"])
-    return Recipe(**form["recipe"])
+    if checked_preset(preset) in COMPOUND:
+        raise InputError(f"{preset} has no parameters of its own: it {COMPOUND[preset]}.")
+    if correlation is None:
+        correlation = USUAL_CORRELATION
+    grain = Grain.blurred(checked_number(correlation, "correlation", -1, 1))
+    return graded_recipe(grain, HALF) if preset == "default" else Recipe(**_table()[preset])
 
 
-def plan_for(preset: str | Recipe, correlation: float | None) -> Plan:
+def fixed_plan(preset: str | Recipe) -> Plan | None:
+    """None for the presets that are fitted to the noise."""
     if isinstance(preset, Recipe):
         return Plan((preset,))
-    if _checked_name(preset) not in BLENDS:
-        return Plan((preset_recipe(preset, correlation=correlation),))
-    parts, crossovers = BLENDS[preset]
-    return Plan(tuple(map(preset_recipe, parts)), crossovers)
+    if checked_preset(preset) in BLENDS:
+        parts, crossovers = BLENDS[preset]
+        return Plan(tuple(Recipe(**_table()[part]) for part in parts), crossovers)
+    return Plan((Recipe(**_table()[preset]),)) if preset in _table() else None
 
 
-def _checked_name(preset: Any) -> str:
+def checked_preset(preset: Any) -> str:
     if not isinstance(preset, str) or preset not in PRESETS:
         raise InputError(f"There is no preset {preset!r}. Choose from {', '.join(PRESETS)}.")
     return preset

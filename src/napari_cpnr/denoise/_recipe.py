@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from napari_cpnr.core.checks import checked_integer, checked_number
 from napari_cpnr.core.errors import InputError
 
@@ -30,7 +32,9 @@ HINTS = {
     "weibull_shape": "Of the distribution of step sizes. Higher is less random.",
     "shrink": "The share of σ that is taken to be left after each pass.",
     "margin_steps": "Take a smaller step where the vote was close.",
+    "graded_votes": "A vote grows with its residual, and trust in a mask fades instead of ending.",
 }
+FLAGS = ("margin_steps", "graded_votes")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,8 +44,7 @@ class Recipe:
     Attributes
     ----------
     length
-        Pixels in each line mask: odd, 3 to 31. Longer masks reach coarser noise. Those over
-        21 run many times slower.
+        Pixels in each line mask: odd, 3 to 31. Longer masks reach coarser noise.
     order
         Order of the polynomial fitted along a mask, at most ``length − 2``. Higher orders
         follow finer detail, and so remove only finer noise.
@@ -63,6 +66,9 @@ class Recipe:
         The share of σ that is left after each pass.
     margin_steps
         Scale each step by the margin of its vote, ``|sum of votes| / trusted masks``.
+    graded_votes
+        A mask's vote is its residual over twice the size that noise gives it, up to ±1. Trust in
+        it fades as its pixels spread further than noise would: `weight_threshold` says how fast.
     """
 
     length: int
@@ -75,22 +81,27 @@ class Recipe:
     weibull_shape: float = 3.0
     shrink: float = 0.89
     margin_steps: bool = False
+    graded_votes: bool = False
 
     def __post_init__(self) -> None:
         length = checked_integer(self.length, "length", 3, MAX_LENGTH)
         if length % 2 == 0:
             raise InputError(f"length must be odd, so that the mask has a centre, not {length}.")
-        if self.margin_steps not in (True, False):
-            raise InputError(f"margin_steps must be True or False, not {self.margin_steps!r}.")
         plain = {
             "length": length,
             "order": checked_integer(self.order, f"order, at length {length},", 0, length - 2),
             "passes": checked_integer(self.passes, "passes", 1, MAX_PASSES),
-            "margin_steps": bool(self.margin_steps),
+            **{name: checked_flag(getattr(self, name), name) for name in FLAGS},
             **{name: checked_number(getattr(self, name), name, *RANGES[name]) for name in RANGES},
         }
         for name, value in plain.items():
             object.__setattr__(self, name, value)
+
+
+def checked_flag(value: object, name: str) -> bool:
+    if not isinstance(value, int | float | np.generic) or value not in (True, False):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
 
 
 def pass_shares(recipe: Recipe, strength: float) -> list[float]:

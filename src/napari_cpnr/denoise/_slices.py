@@ -41,6 +41,22 @@ def for_each_slice(
         job(number, index(number), workers, part(progress, number / count, (number + 1) / count))
 
 
+def for_each_piece(
+    shape: tuple[int, ...],
+    job: Callable[[tuple[int, ...], int, Progress], None],
+    volumetric: bool,
+    threads: int | None,
+    progress: Progress | None,
+) -> None:
+    """Call `job` with the index of each slice, or of each volume, its threads and its progress."""
+    if not volumetric:
+        for_each_slice(shape, lambda _number, *rest: job(*rest), threads, progress)
+        return
+    count = math.prod(shape[:-3])
+    for number, index in enumerate(np.ndindex(shape[:-3])):
+        job(index, thread_count(threads), part(progress, number / count, (number + 1) / count))
+
+
 def check_grey(shape: tuple[int, ...]) -> None:
     """Refuse what can only be rows, columns and colours."""
     if len(shape) == 3 and shape[-1] in (3, 4) and min(shape[:2]) > 16:

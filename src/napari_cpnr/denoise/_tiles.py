@@ -10,9 +10,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from napari_cpnr.core.image import Array
+from napari_cpnr.core.lazy import is_large, is_lazy, read_slice
 from napari_cpnr.denoise._padding import unmeasured
 
 SAMPLE_PIXELS = 2**19  # enough for σ to 1%, so the cost does not grow with the image
+# Nor does the reading, where the image is on disk.
+_MOST_SLICES, _MOST_SLICES_IF_LARGE = 64, 16
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,8 @@ class Tiles:
     @classmethod
     def spread_over(cls, shape: tuple[int, ...], size: int) -> Self:
         """Half-overlapping tiles all over `shape`, or a fixed random choice of them."""
-        starts = [np.arange(count) for count in shape[:-2]]
+        most = _MOST_SLICES_IF_LARGE if is_large(shape) else _MOST_SLICES
+        starts = [_some_slices(math.prod(shape[:-2]), most)]
         starts += [np.arange(0, count - size + 1, size // 2) for count in shape[-2:]]
         grid = [len(axis) for axis in starts]
         wanted = SAMPLE_PIXELS // size**2
@@ -33,20 +37,23 @@ class Tiles:
         if math.prod(grid) > wanted:
             chosen = np.sort(np.random.default_rng(0).choice(math.prod(grid), wanted, False))
         cells = np.unravel_index(chosen, grid)
-        return cls(size, np.array([axis[cell] for axis, cell in zip(starts, cells, strict=True)]))
+        return cls._at(size, shape, *(axis[cell] for axis, cell in zip(starts, cells, strict=True)))
 
     @classmethod
     def side_by_side(cls, shape: tuple[int, ...], size: int) -> Self:
         """Tiles that do not overlap, from end to end of a few hundred slices at most."""
-        slices = math.prod(shape[:-2])
-        numbers = np.linspace(0, slices - 1, min(slices, 256)).round().astype(int)
+        numbers = _some_slices(math.prod(shape[:-2]), 256)
         starts = [
             np.linspace(0, room - size, room // size).astype(int)
             if room >= 2 * size
             else [(room - size) // 2]
             for room in shape[-2:]
         ]
-        number, *plane = (axis.ravel() for axis in np.meshgrid(numbers, *starts, indexing="ij"))
+        grid = np.meshgrid(numbers, *starts, indexing="ij")
+        return cls._at(size, shape, *(axis.ravel() for axis in grid))
+
+    @classmethod
+    def _at(cls, size: int, shape: tuple[int, ...], number: Array, *plane: Array) -> Self:
         leading = np.unravel_index(number, shape[:-2]) if shape[:-2] else ()
         return cls(size, np.array([*leading, *plane]))
 
@@ -66,8 +73,19 @@ class Tiles:
 
     def read(self, data: Array) -> Array:
         """A float64 copy of each tile: (tile, row, column)."""
+        if is_lazy(data):
+            values = np.empty((len(self), self.size, self.size))
+            for index in {tuple(each) for each in self.corners[:-2].T.tolist()}:
+                here = np.all(index == self.corners[:-2].T, axis=1)
+                in_slice = Tiles(self.size, self.corners[-2:, here])
+                values[here] = in_slice.read(read_slice(data, index))
+            return values
         windows = sliding_window_view(data, (self.size, self.size), axis=(-2, -1))
         return windows[tuple(self.corners)].astype(np.float64)
+
+
+def _some_slices(count: int, most: int) -> Array:
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
 
 
 def measured(values: Array, padding_value: float | None) -> Array:

@@ -1,18 +1,21 @@
 """The CPNR widget."""
 
 from dataclasses import dataclass, replace
+from functools import partial
+from operator import is_not
 from typing import Any
 
-from magicgui.widgets import ComboBox, Container
+from magicgui.widgets import CheckBox, ComboBox, Container, SpinBox
 from napari.viewer import Viewer
 
 from napari_cpnr.core.checks import checked_image
 from napari_cpnr.core.image import Image
 from napari_cpnr.core.parallel import Progress
 from napari_cpnr.denoise import CpnrResult, Recipe, cpnr_result, preset_recipe
-from napari_cpnr.denoise._cpnr import cpnr_slice
-from napari_cpnr.denoise._presets import BLENDS, DESCRIPTIONS, PRESETS
+from napari_cpnr.denoise._aim import MAX_REDUCTION
+from napari_cpnr.denoise._presets import COMPOUND, DESCRIPTIONS, PRESETS
 from napari_cpnr.denoise._recipe import MAX_STRENGTH
+from napari_cpnr.denoise._slice_view import SliceView
 from napari_cpnr.report.summary import summary_lines
 from napari_cpnr.widgets._filter_layers import polarity_layer, removed_layer, result_layer
 from napari_cpnr.widgets._filter_panel import FilterPanel
@@ -35,13 +38,17 @@ class _Request:
     strength: float
     seed: int
     noise: NoiseChoice
+    reduction: float | None
+    volumetric: bool
 
     def options(self, image: Image) -> dict[str, Any]:
         return {
             "preset": self.preset,
             "strength": self.strength,
             "seed": self.seed,
-            "noise": self.noise.for_image(image),
+            "reduction": self.reduction,
+            "volumetric": self.volumetric,
+            "spacing_mm": image.spacing_mm,
             "padding_value": image.metadata.get("padding_value"),
         }
 
@@ -59,9 +66,27 @@ class CpnrWidget(FilterPanel):
             label="Preset",
             tooltip="\n".join(f"{name}: {text}" for name, text in DESCRIPTIONS.items()),
         )
+        self.reduction = SpinBox(
+            max=round(100 * MAX_REDUCTION),
+            step=5,
+            name="reduction",
+            label="Variance to remove",
+            tooltip="A share of the noise variance, in place of the strength. Less variance is "
+            "not less dose.",
+        )
+        self.reduction.native.setSuffix("%")
+        self.reduction.native.setSpecialValueText("by strength")
+        self.volumetric = CheckBox(
+            name="volumetric",
+            text="3-D: vote across slices too",
+            tooltip="For volumes, and for projections, whose views are the third axis. The preset "
+            "default then removes up to 80% of the variance.",
+        )
         self.noise.append(self.seed)
         self.recipe = RecipeForm()
-        inputs = [self.image, self.preset, self.strength, self.preview, self.add_removed]
+        self._previewed: tuple[Any, SliceView] | None = None
+        inputs = [self.image, self.preset, self.strength, self.reduction, self.volumetric]
+        inputs += [self.preview, self.add_removed]
         self.lay_out(
             Container(widgets=inputs),
             folded("Noise", self.noise),
@@ -71,7 +96,12 @@ class CpnrWidget(FilterPanel):
         self._show_preset()
         self.preset.changed.connect(self._show_preset)
         self.recipe.changed.connect(self._on_recipe_edited)
-        self.preview_follows(self.preset, self.recipe)
+        self.reduction.changed.connect(self._show_what_applies)
+        self.image.changed.connect(self._show_what_applies)
+        self._show_what_applies()
+        self.preview_follows(self.preset, self.recipe, self.reduction, self.volumetric)
+        for each in (self.image, self.noise, self.preview):
+            each.changed.connect(self._forget_noise)
 
     def job(self) -> Job:
         request, with_removed = self._request(), self.add_removed.value
@@ -81,7 +111,8 @@ class CpnrWidget(FilterPanel):
         def work(progress: Progress) -> tuple[CpnrResult, list[LayerData]]:
             image = request.source.image()
             image = replace(image, data=checked_image(image.data))
-            result = cpnr_result(image.data, progress=progress, **request.options(image))
+            options = {**request.options(image), "noise": request.noise.for_image(image)}
+            result = cpnr_result(image.data, progress=progress, **options)
             return result, [make(request.source, image, result) for make in makers]
 
         def show(outcome: tuple[CpnrResult, list[LayerData]]) -> None:
@@ -94,10 +125,12 @@ class CpnrWidget(FilterPanel):
     def preview_job(self) -> Job:
         request, layer = self._request(), self.image.value
         index = visible_slice(self._viewer, layer)
+        view = self._slice_view(request)
 
         def work(progress: Progress) -> CpnrResult:
-            image, place = request.noise.needed_part(request.source.image(), index)
-            return cpnr_slice(image.data, place, progress=progress, **request.options(image))
+            image = request.source.image()
+            noise = partial(request.noise.for_image, image)
+            return view.result(image.data, index, noise, progress, **request.options(image))
 
         def show(result: CpnrResult) -> None:
             self.previewer.show(request.source, index, result.image)
@@ -109,7 +142,25 @@ class CpnrWidget(FilterPanel):
         source = Source.of(self.image.value)
         preset = self.recipe.recipe() if self.preset.value == CUSTOM else self.preset.value
         noise = self.noise.choice(self.image.value)
-        return _Request(source, preset, self.strength.value, self.seed.value, noise)
+        reduction = self.reduction.value / 100 or None
+        strength = self.strength.value if reduction is None else 1.0
+        volumetric = self.volumetric.value and self.volumetric.enabled
+        return _Request(source, preset, strength, self.seed.value, noise, reduction, volumetric)
+
+    def _slice_view(self, request: _Request) -> SliceView:
+        """Keeps the noise from one preview to the next. A drawn region may move at any time."""
+        data, choice = (request.source.data, request.noise.repeat), request.noise
+        known = self._previewed
+        if known is None or choice.region is not None or any(map(is_not, known[0], data)):
+            self._previewed = known = (data, SliceView())
+        return known[1]
+
+    def _forget_noise(self) -> None:
+        self._previewed = None
+
+    def _show_what_applies(self) -> None:
+        self.strength.enabled = not self.reduction.value
+        self.volumetric.enabled = self.image.value is not None and self.image.value.ndim > 2
 
     def _show_summary(self, request: _Request, result: CpnrResult, *heading: str) -> None:
         unit = request.source.image().metadata.get("value_unit")
@@ -118,8 +169,8 @@ class CpnrWidget(FilterPanel):
             self.recipe.show_recipe(Recipe(**result.settings["recipes"][0]))
 
     def _show_preset(self) -> None:
-        self.recipe.enabled = self.preset.value not in BLENDS
-        if self.preset.value not in (CUSTOM, *BLENDS):
+        self.recipe.enabled = self.preset.value not in COMPOUND
+        if self.preset.value not in (CUSTOM, *COMPOUND):
             self.recipe.show_recipe(preset_recipe(self.preset.value))
 
     def _on_recipe_edited(self) -> None:

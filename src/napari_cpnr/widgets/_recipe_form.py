@@ -18,6 +18,7 @@ _LABELS = {
     "weibull_shape": "Weibull shape",
     "shrink": "σ left per pass",
 }
+_FLAGS = (("margin_steps", "Scale steps by the vote's margin"), ("graded_votes", "Graded votes"))
 
 
 class RecipeForm(Container[Any]):
@@ -32,12 +33,8 @@ class RecipeForm(Container[Any]):
             boxes[name].native.setDecimals(3)
         for name, label in _LABELS.items():
             boxes[name].name, boxes[name].label, boxes[name].tooltip = name, label, HINTS[name]
-        margin = CheckBox(
-            name="margin_steps",
-            text="Scale steps by the vote's margin",
-            tooltip=HINTS["margin_steps"],
-        )
-        super().__init__(widgets=[*(boxes[name] for name in _LABELS), margin])
+        flags = [CheckBox(name=name, text=text, tooltip=HINTS[name]) for name, text in _FLAGS]
+        super().__init__(widgets=[*(boxes[name] for name in _LABELS), *flags])
 
     def recipe(self) -> Recipe:
         return Recipe(**self.asdict())
