@@ -1,24 +1,55 @@
 import re
+from importlib import import_module
 from pathlib import Path
 
+import numpy as np
 import pytest
+
+from napari_cpnr import io, phantoms
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
+@pytest.fixture
+def among_a_users_files(tmp_path, monkeypatch):
+    """The files that the examples name."""
+    monkeypatch.chdir(tmp_path)
+    Path("study").mkdir()
+    for folder in ("scan", "study/first", "study/second"):
+        io.write(folder, phantoms.cbct(slices=3))
+    Path("flat.raw").write_bytes(bytes(512) + np.ones((2, 1024, 768), ">u2").tobytes())
+
+
+def anchors_of(page):
+    """As GitHub makes them from the headings."""
+    prose = re.sub(r"```.*?```", "", page.read_text("utf-8"), flags=re.DOTALL)
+    headings = re.findall(r"^#+ (.*)", prose, re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target, _ in re.findall(r"\]\((?!http)([^)#]+)(#[^)]*)?\)", page.read_text("utf-8")):
-        assert (page.parent / target).exists(), target
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        assert not anchor or anchor in anchors_of(target), f"{name}#{anchor}"
+
+
+@pytest.mark.parametrize(
+    "name", ["io", "denoise", "measure", "compare", "ct", "restore", "report", "phantoms"]
+)
+def test_the_public_functions_are_listed(name):
+    (row,) = re.findall(rf"^\| `\.{name}` \|.*", (ROOT / "docs/python.md").read_text("utf-8"), re.M)
+    public = {each for each in import_module(f"napari_cpnr.{name}").__all__ if each.islower()}
+    assert public == {each for each in re.findall(r"`(\w+)`", row) if each.islower()}
 
 
 @pytest.mark.parametrize(
     "name",
     [str(page.relative_to(ROOT)) for page in PAGES if "```python" in page.read_text("utf-8")],
 )
-def test_the_python_examples_run(name, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_the_python_examples_run(name, among_a_users_files, monkeypatch):
     monkeypatch.setattr("napari_cpnr.denoise._registry._registered", {})
     examples = re.findall(r"```python\n(.*?)```", (ROOT / name).read_text("utf-8"), re.DOTALL)
     assert examples

@@ -109,7 +109,13 @@ def _with_measured(finding: Finding, measured: Finding, given: restore.BlurBudge
     rest = curves[:, clear] / product[clear]
     own = replace(measured.series[0], part="measured", x_range=finding.series[0].x_range)
     left = Series(
-        "The rest", "Frequency", unit, "Measured ÷ product", "", mtf.frequency_per_mm[clear], *rest
+        "Unexplained",
+        "Frequency",
+        unit,
+        "Measured ÷ product",
+        "",
+        mtf.frequency_per_mm[clear],
+        *rest,
     )
     f50 = Quantity("f50, measured", mtf.f50_per_mm, unit, mtf.f50_interval_per_mm)
     return replace(

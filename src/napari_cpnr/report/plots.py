@@ -21,7 +21,18 @@ from napari_cpnr.report.tables import headline, label_among, plain, printable
 MAP_VIEW = "2-D"
 _PLOT_IN = (5.0, 3.4)
 _DASHES = ("-", "--", ":", "-.")
-_MOST_LABELS, _LONGEST_LABEL = 12, 44
+_MOST_LABELS, _SHORT_LABEL, _LONGEST_LABEL = 12, 15, 44
+_ABOVE: dict[str, Any] = {
+    "loc": "lower right",
+    "bbox_to_anchor": (1, 1),
+    "ncols": 3,
+    "borderaxespad": 0,
+    "borderpad": 0.2,
+    "labelspacing": 0.2,
+    "columnspacing": 0.8,
+    "handlelength": 1.4,
+    "handletextpad": 0.4,
+}
 _CAPTION_SETTINGS = (
     *("method", "sampling", "treatment_used", "window", "width_mm", "diameter_mm", "uniformity"),
     *("tile", "tiles", "repeat", "corrected", "interpolation", "air_kerma_ugy"),
@@ -177,7 +188,11 @@ def _draw_curves(
     style_axes(axes, _titled(first.x_name, first.x_unit), _titled(y_name, first.y_unit), ink)
     labels = [_label(finding, findings, series.part) for finding, series in chosen]
     if any(labels) and len(labels) <= _MOST_LABELS:
-        legend = axes.legend(lines, ["·"] * len(lines), frameon=False, labelcolor=ink, fontsize=8)
+        # Many curves leave no corner free.
+        place = _ABOVE if len(labels) > 3 and max(map(len, labels)) <= _SHORT_LABEL else {}
+        legend = axes.legend(
+            lines, ["·"] * len(lines), frameon=False, labelcolor=ink, fontsize=8, **place
+        )
         for text, label in zip(legend.get_texts(), labels, strict=True):
             text.set(text=label, parse_math=False)  # set here, as a leading _ would hide it
 

@@ -6,6 +6,13 @@ from napari_cpnr.core.checks import shape_text
 from napari_cpnr.ct import Reconstruction
 from napari_cpnr.report.summary import rounded
 
+_SCANS = {
+    "full": "a full scan",
+    "offset": "a full scan, with the detector off centre",
+    "short": "a short scan",
+    "half": "a half scan",
+}
+
 
 def summary_of(result: Reconstruction) -> list[str]:
     geometry, settings, volume = result.geometry, result.settings, result.volume
@@ -15,9 +22,9 @@ def summary_of(result: Reconstruction) -> list[str]:
     )
     lines = [
         f"{shape_text(volume.data.shape)} voxels of {voxel} mm, in "
-        f"{volume.metadata['value_unit']}.",
+        f"{volume.metadata['value_unit'].replace('1/mm', 'mm⁻¹')}.",
         f"{len(angles)} views from {angles[0]:.5g}° to {angles[-1]:.5g}°, in steps of about "
-        f"{np.median(np.abs(np.diff(angles))):.4g}°: a {settings['scan']} scan.",
+        f"{np.median(np.abs(np.diff(angles))):.4g}°: {_SCANS[settings['scan']]}.",
     ]
     if settings["find"] != "nothing":
         tilt = f", and a tilt of {geometry.tilt_deg:.2f}°" * (settings["find"] != "centre")

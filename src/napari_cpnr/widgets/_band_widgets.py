@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from magicgui.widgets import CheckBox, Container, FloatSlider, FloatSpinBox
 from napari.viewer import Viewer
+from qtpy.QtWidgets import QLabel
 
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Image
@@ -67,6 +68,7 @@ class MultibandWidget(Panel):
         ]
         self.lay_out(Container(widgets=inputs))
         self.native.layout().insertWidget(0, self.bands)
+        self.native.layout().insertWidget(0, QLabel("Bands"))
         self.region.show(True)
         self._done: tuple[BandJob, Source, Any] | None = None
         self._shown: dict[str, Any] = {}

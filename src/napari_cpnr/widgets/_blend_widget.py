@@ -38,7 +38,7 @@ class BlendWidget(Panel):
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
         self.low = self.image_box("low", "Low band", "Gives the lowest frequencies.")
-        self.mid = self.image_box("mid", "Mid band", "Leave empty to blend two.", nullable=True)
+        self.mid = self.image_box("mid", "Mid band", "Leave empty to blend two.", empty="none")
         self.high = self.image_box("high", "High band", "Gives the highest frequencies.")
         self.spacing = LineEdit(
             name="spacing",

@@ -25,11 +25,11 @@ class BudgetPanel(Panel):
             "image", "Image", "The layer to blur or restore. It lends its pixel size."
         )
         self.edge = self.image_box(
-            "edge", "Measured edge", "Its MTF is plotted with the budget.", nullable=True
+            "edge", "Measured edge", "Its MTF is plotted with the budget.", empty="none"
         )
-        self.still = self.image_box("still", "Still edge", "At rest.", nullable=True)
+        self.still = self.image_box("still", "Still edge", "At rest.", empty="none")
         self.moving = self.image_box(
-            "moving", "Moving edge", "The same edge and set-up, moving across.", nullable=True
+            "moving", "Moving edge", "The same edge and set-up, moving across.", empty="none"
         )
         self.pixel, self.form = PixelSize(), BudgetForm()
         self.exposure = text_box("exposure", "Exposure (s)", "for the speed", "Of the moving edge.")

@@ -24,9 +24,10 @@ from napari_cpnr.restore._choice import ChosenPsf
 from napari_cpnr.restore._typed import TypedBudget
 from napari_cpnr.widgets._budget_panel import BudgetPanel
 from napari_cpnr.widgets._dialogs import ask_where_to_save
+from napari_cpnr.widgets._docking import opened
 from napari_cpnr.widgets._finding_layers import FindingLayers
 from napari_cpnr.widgets._layers import Source, layer_data
-from napari_cpnr.widgets._panel import Job, opened_beside, shortened
+from napari_cpnr.widgets._panel import Job, shortened
 
 
 class BudgetWidget(BudgetPanel):
@@ -101,7 +102,7 @@ class BudgetWidget(BudgetPanel):
     def open_restore(self) -> None:
         with self.showing_errors():
             typed = self._chosen_blur()
-            restore = opened_beside(self._viewer, "Restore", self)
+            restore = opened(self._viewer, "Restore")
             restore.use_budget(self.image.value, typed, self.pixel.box.value)
 
     def save(self, path: Path) -> None:
@@ -172,6 +173,7 @@ class BudgetWidget(BudgetPanel):
         self.table.show_findings([found], found.measure)
         self.table.show()
         self.table.fit_height()
+        self.scroll_to(self.plot)
         self.show_result([headline(found, "\n")], shortened(found.warnings, "the export"))
         if layer is not None and layer in self._viewer.layers:
             self._layers.show(BUDGET, "Blur", [found], layer)

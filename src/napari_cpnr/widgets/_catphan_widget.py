@@ -72,8 +72,8 @@ class CatphanWidget(Panel):
         self.lay_out(
             Container(widgets=[self.image, self.spacing, self.module, self.slices]),
             self._files.native,
-            self.table,
             self.plot,
+            self.table,
         )
         self.native.setMinimumWidth(380)
         if input_layers([napari_viewer.layers.selection.active]):
@@ -166,6 +166,7 @@ class CatphanWidget(Panel):
         self.found = found
         findings = findings_of(found, self._measured[1]) if found and self._measured else []
         self.table.show_findings(findings, KEY)
+        self.table.fit_height()
         self.table.setVisible(bool(findings))
         self.plot.show_findings(findings)
         self.save_button.enabled = self.save_rois_button.enabled = found is not None

@@ -19,7 +19,10 @@ class Checklist(QListWidget):
         self._entries, self._columns = entries, columns
         self._shown: list[tuple[str, Any]] = []
         self.setToolTip(tooltip)
-        self.setStyleSheet("QListWidget::item { padding: 0px; }")
+        self.setStyleSheet(
+            "QListWidget::item { padding: 0px; }"
+            "QListWidget::indicator { border: 1px solid gray; }"  # napari's own is all but unseen
+        )
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.setSelectionMode(QListWidget.SelectionMode.NoSelection)
         self.setFlow(QListView.Flow.LeftToRight)

@@ -1,5 +1,6 @@
 """What the Compare widget looks like. What it does is in its subclass."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from magicgui.widgets import CheckBox, Container, FloatSpinBox, PushButton
@@ -20,11 +21,22 @@ from napari_cpnr.widgets._scorecard_table import ScorecardTable
 from napari_cpnr.widgets._side_by_side import SideBySide
 from napari_cpnr.widgets._viewing import Viewing
 
+_WIDTHS_PX, _MARGINS_PX = (410, 480), 42
+
+
+def _before_filtering(layer: Any, layers: Sequence[Any]) -> Any:
+    """A filter leaves its result selected, but it is the source that filters are compared on."""
+    if layer is None or "variance_removed" not in (layer.metadata.get("settings") or ()):
+        return layer
+    sources = [each for each in layers if layer.name.startswith(f"{each.name} ")]
+    return max(sources, key=lambda each: len(each.name), default=layer)
+
 
 class ComparePanel(NoisePanel):
     def __init__(self, viewer: Viewer) -> None:
         super().__init__(viewer, "The layer that all the filters are run on.", "Compare")
         self.stage = SideBySide(viewer, self)
+        self.choose(_before_filtering(self.image.value, self.image.choices))
         self.reduction = FloatSpinBox(
             min=1,
             max=99,
@@ -53,7 +65,7 @@ class ComparePanel(NoisePanel):
             "Fixed ones, as filter.name=value. The rest are automatic.",
         )
         self.reference = self.image_box(
-            "reference", "Reference", "The truth, for PSNR and SSIM.", nullable=True
+            "reference", "Reference", "The truth, for PSNR and SSIM.", empty="none"
         )
         self.inserts = RegionPicker(viewer, lambda: self.image.value, "Inserts", are_inserts=True)
         self._more: Container[Any] = Container(
@@ -91,11 +103,16 @@ class ComparePanel(NoisePanel):
         )
         self.lay_out(Container(widgets=[self.image, share]), *below)
         self.native.layout().insertWidget(1, self.methods)
-        self.native.setMinimumWidth(410)
+        self.native.setMinimumWidth(_WIDTHS_PX[0])
         self.scores.hide()
         self.match_cpnr.changed.connect(lambda is_on: setattr(self.reduction, "enabled", not is_on))
         self.image.changed.connect(self.methods.refresh)
         on_hover(self, self.methods.refresh)
+
+    def make_room_for_table(self) -> None:
+        """Whole columns, as half of a number reads as another. Many filters still scroll."""
+        wanted = self.table.full_width + _MARGINS_PX
+        self.native.setMinimumWidth(min(max(wanted, _WIDTHS_PX[0]), _WIDTHS_PX[1]))
 
     def reset_choices(self, *args: Any) -> None:
         super().reset_choices(*args)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from napari.viewer import Viewer
 
@@ -25,7 +25,7 @@ from napari_cpnr.widgets._compare_panel import ComparePanel
 from napari_cpnr.widgets._dialogs import ask_where_to_save
 from napari_cpnr.widgets._layers import LayerData, Source, fit_view
 from napari_cpnr.widgets._method_forms import typed_assignments
-from napari_cpnr.widgets._panel import Job, Panel, opened_beside, shortened
+from napari_cpnr.widgets._panel import Job, shortened
 from napari_cpnr.widgets._viewing import as_in_view
 
 
@@ -170,11 +170,8 @@ class CompareWidget(ComparePanel):
     def _show_table(self) -> None:
         if self.card is not None:
             self.table.show_card(self.card, self.intervals.value)
+            self.make_room_for_table()
 
     def _ask_to_save(self) -> None:
         if path := ask_where_to_save(self.native, "comparison", PAGES[:1] + TABLES + FIGURES):
             self.save(path)
-
-
-def opened_compare(viewer: Viewer, beside: Panel) -> CompareWidget:
-    return cast(CompareWidget, opened_beside(viewer, "Compare", beside))

@@ -22,6 +22,7 @@ from napari_cpnr.report.tables import headline
 from napari_cpnr.widgets._dialogs import ask_where_to_save
 from napari_cpnr.widgets._finding_layers import FindingLayers
 from napari_cpnr.widgets._finding_views import Plot
+from napari_cpnr.widgets._forms import button_row
 from napari_cpnr.widgets._layers import ROLE, Source
 from napari_cpnr.widgets._method_forms import MethodForm
 from napari_cpnr.widgets._panel import Job, Panel
@@ -62,10 +63,13 @@ class DistortionWidget(Panel):
             label="Phases",
             tooltip="The dissertation uses 16, which takes four times as long.",
         )
-        self.map_cnr = ComboBox(choices=self._cnr_choices, label="Maps at CNR")
+        self.map_cnr = ComboBox(choices=self._cnr_choices)
         self.export_button = PushButton(text="Export…", tooltip="CSV, JSON, PNG, SVG or PDF.")
         self.plot, self._layers = Plot(napari_viewer), FindingLayers(napari_viewer)
-        self._results: Container[Any] = Container(widgets=[self.map_cnr, self.export_button])
+        row = button_row(self.map_cnr, self.export_button)
+        row.label = "Maps at CNR"
+        self._results: Container[Any] = Container(widgets=[row])
+        self._results.margins = (0, 0, 0, 0)
         inputs: Container[Any] = Container(
             widgets=[
                 *self.form.upfront,
@@ -77,7 +81,8 @@ class DistortionWidget(Panel):
                 self.phases,
             ]
         )
-        self.lay_out(inputs, self.plot, self._results.native)
+        self.lay_out(inputs, self._results.native, self.plot)
+        self.native.setMinimumWidth(380)
         self.form.placed_in(inputs)
         self.plot.hide()
         self._results.native.hide()
@@ -127,6 +132,7 @@ class DistortionWidget(Panel):
             self._show_layers()
             self._viewer.reset_view()
             self.show_result([headline(findings[0], "\n"), _WHERE], findings[0].warnings)
+            self.scroll_to(self.plot)
 
         return work, show
 

@@ -22,15 +22,18 @@ class _LayerBox(ComboBox):
 
 
 def layer_box(
-    layers: Callable[[], list[Any]], name: str, label: str, tooltip: str, nullable: bool = False
+    layers: Callable[[], list[Any]], name: str, label: str, tooltip: str, empty: str = ""
 ) -> ComboBox:
+    """With `empty`, no layer may be chosen, and that is what the box then says."""
     box = _LayerBox(
         choices=lambda _: [(layer.name, layer) for layer in layers()],
         name=name,
         label=label,
         tooltip=tooltip,
-        nullable=nullable,
+        nullable=bool(empty),
     )
+    box.null_string = empty
+    box.reset_choices()
     # A long layer name must not widen the dock.
     box.native.setSizeAdjustPolicy(
         box.native.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon

@@ -64,7 +64,7 @@ def _input_for(viewer: Viewer, option: Option) -> Any:
         case "flag":
             return CheckBox(value=option.default, **common)
         case "image":
-            return layer_box(lambda: input_layers(viewer.layers), nullable=True, **common)
+            return layer_box(lambda: input_layers(viewer.layers), empty="none", **common)
     return LineEdit(value=option.default, **common)
 
 

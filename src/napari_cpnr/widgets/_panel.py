@@ -6,9 +6,8 @@ from typing import Any
 
 from magicgui.widgets import ComboBox, Container, Label, PushButton
 from napari.viewer import Viewer
-from qtpy.QtCore import Qt
+from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import (
-    QDockWidget,
     QFrame,
     QLabel,
     QProgressBar,
@@ -20,12 +19,15 @@ from qtpy.QtWidgets import (
 
 from napari_cpnr.core.errors import OUT_OF_MEMORY, InputError
 from napari_cpnr.core.parallel import Progress
+from napari_cpnr.widgets._docking import tab_when_docked
 from napari_cpnr.widgets._forms import align_labels, button_row, layer_box
 from napari_cpnr.widgets._layers import LayerData, add_layer, input_layers
 from napari_cpnr.widgets._worker import Worker
 
 _COLOURS = {"warning": "#c77c00", "error": "#e5534b"}  # legible in the dark and the light theme
 _MOST_LINES = 4
+_LAYOUT_MS = 100
+_MARK = "⚠ "  # long warnings wrap, and would run into each other
 
 Job = tuple[Callable[[Progress], Any], Callable[[Any], None]]
 """Work for another thread, which must not touch a widget or layer, and what shows its result."""
@@ -53,6 +55,7 @@ class Panel(Container[Any]):
         self.run_button.changed.connect(self.run)
         self.cancel_button.changed.connect(self.cancel)
         self.native_parent_changed.connect(self._on_parent_changed)
+        tab_when_docked(self.native)
         for event in ("inserted", "removed", "moved", "renamed"):
             getattr(viewer.layers.events, event).connect(self._on_layers_changed)
 
@@ -76,7 +79,7 @@ class Panel(Container[Any]):
         for widget in below:
             layout.addWidget(widget)
         layout.addStretch()
-        scroller = QScrollArea()
+        scroller = self._scroller = QScrollArea()
         scroller.setWidget(rest)
         scroller.setWidgetResizable(True)
         scroller.setFrameShape(QFrame.Shape.NoFrame)
@@ -85,8 +88,16 @@ class Panel(Container[Any]):
         self.native.setMinimumWidth(330)
         self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
 
-    def image_box(self, name: str, label: str, tooltip: str, nullable: bool = False) -> ComboBox:
-        return layer_box(lambda: input_layers(self._viewer.layers), name, label, tooltip, nullable)
+    def image_box(self, name: str, label: str, tooltip: str, empty: str = "") -> ComboBox:
+        return layer_box(lambda: input_layers(self._viewer.layers), name, label, tooltip, empty)
+
+    def scroll_to(self, result: QWidget) -> None:
+        """Once the messages above it have taken their room."""
+        timer = QTimer(result)
+        timer.setSingleShot(True)
+        timer.timeout.connect(lambda: self._scroller.ensureWidgetVisible(result, 0, 0))
+        timer.timeout.connect(timer.deleteLater)
+        timer.start(_LAYOUT_MS)
 
     def run(self) -> None:
         with self.showing_errors():
@@ -113,7 +124,8 @@ class Panel(Container[Any]):
 
     def show_result(self, lines: Sequence[str], warnings: Sequence[str] = ()) -> None:
         _show(self.status, "\n".join(lines))
-        _show(self.caveats, "\n".join(dict.fromkeys(warnings)), "warning")
+        marked = (_MARK + text.removeprefix(_MARK) for text in warnings)
+        _show(self.caveats, "\n".join(dict.fromkeys(marked)), "warning")
 
     def show_error(self, error: BaseException) -> None:
         if isinstance(error, MemoryError):
@@ -146,16 +158,6 @@ class Panel(Container[Any]):
     def _show_idle(self) -> None:
         self.run_button.enabled, self.cancel_button.enabled = True, False
         self.progress_bar.hide()
-
-
-def opened_beside(viewer: Viewer, name: str, beside: Panel) -> Any:
-    """That widget, as a tab in front of `beside`'s dock, so that the canvas keeps its room."""
-    dock, widget = viewer.window.add_plugin_dock_widget("napari-cpnr", name)
-    if isinstance(other := beside.native.parent(), QDockWidget) and not other.isFloating():
-        dock.parent().tabifyDockWidget(other, dock)
-    dock.show()
-    dock.raise_()
-    return widget
 
 
 def shortened(lines: Sequence[str], where: str) -> list[str]:

@@ -19,8 +19,9 @@ from napari_cpnr.ct._typed import TypedGeometry, TypedOptions, typed_count, with
 from napari_cpnr.denoise import filter_names
 from napari_cpnr.denoise._registry import find_filter
 from napari_cpnr.report.reconstruction import summary_of
-from napari_cpnr.widgets._compare_widget import Compared, opened_compare
+from napari_cpnr.widgets._compare_widget import Compared
 from napari_cpnr.widgets._dialogs import ask_where_to_save
+from napari_cpnr.widgets._docking import opened
 from napari_cpnr.widgets._forms import button_row, folded, text_box
 from napari_cpnr.widgets._layers import ROLE, Source, fit_view, input_layers, layer_data
 from napari_cpnr.widgets._method_forms import NONE, MethodChoice, MethodForm
@@ -68,6 +69,18 @@ class _Request:
             self.strength,
             self.method.options_for(find_filter(self.method.method)),
         )
+
+
+def _step_with(views: Any, volume: Image) -> None:
+    """Views and slices share a slider. Views have no spacing, so they can take the slices'.
+
+    At 1 apart they would stretch the slider of a micro-CT volume to a hundred thousand steps.
+    """
+    steps = Source.of(views).image().spacing_mm or (None,)
+    if views.ndim == volume.data.ndim == 3 and steps[0] is None and volume.spacing_mm:
+        views.scale = (volume.spacing_mm[0], *views.scale[1:])
+        if (Source.of(views).image().spacing_mm or (None,))[0] is not None:
+            views.scale = (1, *views.scale[1:])  # its scale has no units, and would pass for mm
 
 
 class ReconstructWidget(Panel):
@@ -232,7 +245,7 @@ class ReconstructWidget(Panel):
             compared = Compared.of(
                 layer, Source.of(layer), volume, study.comparison, [], inserts=study.inserts
             )
-            opened_compare(self._viewer, self).show_comparison(compared)
+            opened(self._viewer, "Compare").show_comparison(compared)
 
         return work, show
 
@@ -244,6 +257,7 @@ class ReconstructWidget(Panel):
         for box in (self.image, *self.counts_form.frames.values()):
             if box.value is not None:
                 box.value.visible = False
+                _step_with(box.value, volume)
         data, options, kind = layer_data(volume)
         if used := (volume.metadata["settings"].get("denoiser") or {}).get("filter"):
             options["name"] += f" {title_of(used)}"

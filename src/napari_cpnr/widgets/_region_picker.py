@@ -49,7 +49,7 @@ class RegionPicker:
             if are_inserts
             else "A Shapes layer. Its selected shape is used, or else its newest."
             + f" With none, {without}." * bool(without),
-            nullable=are_inserts or bool(without),
+            empty="none" if are_inserts or without else "",
         )
         self.button = PushButton(
             text="Draw round an insert"

@@ -36,7 +36,7 @@ class RestorePanel(Panel):
         self.pixel, self.form = PixelSize(), BudgetForm()
         self.form.boxes["aperture_mm"].native.setPlaceholderText("left out")
         self.psf = self.image_box(
-            "psf", "PSF", "The image of a point, centred, on the same pixels.", nullable=True
+            "psf", "PSF", "The image of a point, centred, on the same pixels.", empty="none"
         )
         self.method = ComboBox(choices=_METHODS, name="method", label="Method")
         self.strength = text_box(

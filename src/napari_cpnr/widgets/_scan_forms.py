@@ -100,15 +100,11 @@ class CountsForm(Container[Any]):
             ("counts", "line integrals"),
             "Line integrals need no correction, and cannot be denoised.",
         )
-        own = "Empty: the scan's own, if it has any."
+        own = "the scan's own, if any"
         self.frames = {
-            "dark": image_box("dark", "Dark", f"Frames with the beam off. {own}", nullable=True),
-            "flat": image_box(
-                "flat", "Flat", f"Frames with the beam on, and no object. {own}", nullable=True
-            ),
-            "air": image_box(
-                "air", "Air scans", f"Through the bowtie, at each angle. {own}", nullable=True
-            ),
+            "dark": image_box("dark", "Dark", "Frames with the beam off.", own),
+            "flat": image_box("flat", "Flat", "Frames with the beam on, and no object.", own),
+            "air": image_box("air", "Air scans", "Through the bowtie, at each angle.", own),
         }
         self.air_angles = text_box("air_angles", "Their angles (°)", "the scan's own", ANGLES_HINT)
         self.i0 = text_box(

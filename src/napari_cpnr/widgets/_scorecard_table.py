@@ -27,6 +27,10 @@ class ScorecardTable(QTableWidget):
             header.setMinimumSectionSize(12)
             header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
 
+    @property
+    def full_width(self) -> int:
+        return int(self.verticalHeader().sizeHint().width() + self.horizontalHeader().length())
+
     def show_card(self, card: Scorecard, with_intervals: bool) -> None:
         """The original comes last, as most rows have nothing for it."""
         lines, names = lines_of(card), [*list(card)[1:], next(iter(card))]
@@ -55,6 +59,7 @@ class ScorecardTable(QTableWidget):
                 if cell.is_best:
                     item.setBackground(_BEST)
                 self.setItem(row, column, item)
+        self.resizeColumnsToContents()
         self.resizeRowsToContents()
         self.setFixedHeight(
             self.verticalHeader().length() + self.horizontalHeader().sizeHint().height() + 18
