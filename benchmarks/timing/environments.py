@@ -1,0 +1,39 @@
+"""Where each peer runs. RTK is large and pylinac needs an older pydicom, so they get their own."""
+
+import os
+import shutil
+import subprocess
+import sys
+import venv
+from importlib.metadata import version
+from pathlib import Path
+
+from platformdirs import user_cache_path
+
+FOLDER = user_cache_path("napari-cpnr") / "peers"
+_APART = {"itk-rtk": "2.7.0.post1", "pylinac": "3.49.0"}
+
+
+def python_with(package: str) -> Path:
+    """Makes the environment if it is not there yet."""
+    if package not in _APART:
+        return Path(sys.executable)
+    folder = FOLDER / f"{package}-{_APART[package]}"
+    python = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+    if not (folder / "installed").exists():
+        print(f"Installing {package} into {folder}", file=sys.stderr)
+        venv.create(folder, clear=True, symlinks=os.name != "nt")
+        subprocess.run([*_installer(python), "-q", f"{package}=={_APART[package]}"], check=True)
+        (folder / "installed").touch()
+    return python
+
+
+def version_of(package: str) -> str:
+    return _APART.get(package) or version(package)
+
+
+def _installer(python: Path) -> list[str | Path]:
+    """scripts/setup.sh leaves uv in .venv, which has no pip of its own."""
+    if uv := shutil.which("uv", path=Path(sys.prefix) / "uv/bin") or shutil.which("uv"):
+        return [uv, "pip", "install", "--compile-bytecode", "--python", python]
+    return [sys._base_executable, "-m", "pip", "--python", python, "install"]
