@@ -30,10 +30,10 @@ GRADED = Recipe(
 )
 MOST_GAIN = 0.8  # the share of a residual that one step may take
 # Length, order and passes, from the mildest. The first that can remove the share is used.
+# Several passes of a short mask keep edges far better than one of a long mask.
 LADDER = (
-    *((length, 2, 1) for length in (7, 9, 11, 15, 21)),
-    *((length, 0, 1) for length in (11, 15, 21)),
-    *((21, 0, passes) for passes in (2, 4, 8)),
+    *((7, 2, 1), (9, 2, 1), (11, 2, 1), (9, 2, 2), (11, 2, 2), (11, 2, 4), (15, 2, 2)),
+    *((15, 2, 4), (21, 2, 2), (21, 2, 4), (21, 2, 8), (11, 0, 8), (21, 0, 8)),
 )
 _MOST_STEP = RANGES["step"][1]
 

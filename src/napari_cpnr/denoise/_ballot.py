@@ -8,6 +8,8 @@ from napari_cpnr.denoise._masks import ANGLES, THROUGH_SLICES, to_residuals, who
 from napari_cpnr.denoise._recipe import Recipe
 
 FULL_VOTE = 2.0  # a graded vote is ±1 from this many of its residual's standard deviations
+# The trust in a voter who always abstains. It wins where no mask fits, as at a small disk's rim.
+ABSTAINING = 1e-4
 _LEAST_RESIDUAL = 0.05
 _SAY_THROUGH_SLICES = 4.0  # nine masks stand for two thirds of all directions
 
@@ -50,6 +52,6 @@ def ballot_for(recipe: Recipe, grain: Grain, apart: float | None) -> Array:
         per_misfit = np.ones(len(masks.say))
         per_misfit[ANGLES:] = masks.misfit[:ANGLES].mean() / masks.misfit[ANGLES:]
     # Just under the supermajority, so that 3 votes of 5 reach 0.6 whichever way it rounds.
-    settings = [strictness, recipe.residual_threshold, recipe.supermajority - 1e-6]
+    settings = [strictness, recipe.residual_threshold, recipe.supermajority - 1e-6, ABSTAINING]
     each_mask = np.stack([masks.say, per_misfit, 1 / (FULL_VOTE * masks.residual)], axis=1)
     return np.concatenate([settings, each_mask.ravel()]).astype(np.float32)

@@ -10,8 +10,8 @@ from napari_cpnr.core.lanes import Lanes, Memory, count, total
 
 Weights = tuple[float, ...]
 
-# A ballot holds these three settings, and then these three numbers for each mask.
-STRICTNESS, RESIDUAL_THRESHOLD, SUPERMAJORITY = range(3)
+# A ballot holds these four settings, and then these three numbers for each mask.
+STRICTNESS, RESIDUAL_THRESHOLD, SUPERMAJORITY, ABSTAINING = range(4)
 SAY, PER_MISFIT, PER_RESIDUAL = range(3)
 
 # A residual this small beside the values that made it is rounding, and casts no vote.
@@ -89,10 +89,11 @@ def graded_votes(form: Form, pixels: Memory, sigma: Lanes, ballot: Memory) -> La
         if form.has_thresholds:
             vote = (abs(residual) > sigma * ballot.one(RESIDUAL_THRESHOLD)).choose(vote, 0)
         votes.append(trusts[-1] * vote)
+    trusted = total(trusts) + ballot.one(ABSTAINING)
     if not form.has_thresholds:
-        return total(votes) / total(trusts).at_least(_NO_TRUST)
+        return total(votes) / trusted
     above = total(vote.at_least(0) for vote in votes)
-    return _margin(above, -total(vote.at_most(0) for vote in votes), total(trusts), ballot)
+    return _margin(above, -total(vote.at_most(0) for vote in votes), trusted, ballot)
 
 
 def _fit(form: Form, sums: list[Lanes], differences: list[Lanes]) -> tuple[Lanes, Lanes]:
@@ -121,4 +122,4 @@ def _weighted(terms: list[Lanes], weights: Weights) -> Lanes:
 
 
 def _of(ballot: Memory, mask: int, entry: int) -> Lanes:
-    return ballot.one(3 * (1 + mask) + entry)
+    return ballot.one(4 + 3 * mask + entry)

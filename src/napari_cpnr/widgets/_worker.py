@@ -15,6 +15,7 @@ from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.parallel import Progress
 
 _POLL_MS = 20
+_stoppers: set[Callable[[], None]] = set()
 
 
 class _Cancelled(BaseException):
@@ -39,6 +40,17 @@ def _stop_all(runs: list[_Run]) -> None:
         runs.pop().stop.set()
 
 
+def _stopper_of(runs: list[_Run]) -> Callable[[], None]:
+    """Kept alive until it is called: Qt would call it even half taken apart by the collector."""
+
+    def stop() -> None:
+        _stop_all(runs)
+        _stoppers.discard(stop)
+
+    _stoppers.add(stop)
+    return stop
+
+
 @cache
 def _show_once(notice: str) -> None:
     show_info(notice)
@@ -61,8 +73,7 @@ class Worker(QObject):
         self._timer = QTimer(self)
         self._timer.setInterval(_POLL_MS)
         self._timer.timeout.connect(self._poll)
-        runs = self._runs
-        self.destroyed.connect(lambda: _stop_all(runs))
+        self.destroyed.connect(_stopper_of(self._runs))
         if application := QCoreApplication.instance():
             application.aboutToQuit.connect(self.cancel)
 
