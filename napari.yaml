@@ -203,6 +203,7 @@ contributions:
         - "*.h5"
         - "*.hdf5"
         - "*.hdf"
+        - "*.zarr"
         - "*.raw"
         - "*.bin"
         # DICOM files often end in a number, or have no extension. A bare "*" would match
@@ -222,6 +223,10 @@ contributions:
       display_name: TIFF with spacing and settings
       layer_types: [image]
       filename_extensions: [.tif, .tiff]
+    - command: napari-cpnr.write
+      display_name: OME-Zarr with spacing and settings
+      layer_types: [image]
+      filename_extensions: [.zarr]
     - command: napari-cpnr.write
       display_name: derived DICOM
       layer_types: [image]

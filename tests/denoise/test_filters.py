@@ -175,7 +175,7 @@ def test_the_stabiliser_is_anscombes_for_counts_and_inverts_for_a_curve():
     even = Stabiliser.of(denoise.NoiseModel.linear(1), 400).forward(counts)
     np.testing.assert_allclose(even, 20 * 2 * (np.sqrt(counts) - 20), atol=1e-3)
     curve = Stabiliser.of(denoise.NoiseModel.curve([100, 900, 4000], [5, 40, 12]), 400)
-    np.testing.assert_allclose(curve.inverse(curve.forward(counts)), counts, atol=2e-3)
+    np.testing.assert_allclose(curve.inverse(curve.forward(counts), counts), counts, atol=2e-3)
 
 
 def test_a_3d_filter_reaches_as_far_across_slices_as_within_them():

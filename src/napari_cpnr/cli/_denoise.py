@@ -1,17 +1,15 @@
 """``napari-cpnr denoise``."""
 
-import json
-import sys
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-import typer
 
 from napari_cpnr.cli._bands import filtered_bands
-from napari_cpnr.cli._console import say, stage
+from napari_cpnr.cli._cluster import Scheduler, on_cluster
+from napari_cpnr.cli._console import stage
 from napari_cpnr.cli._filtering import (
     METHOD_HELP,
     NoiseRegion,
@@ -31,7 +29,7 @@ from napari_cpnr.cli._input import (
     SpacingMm,
     typed_region,
 )
-from napari_cpnr.cli._saving import check_outputs, save_images
+from napari_cpnr.cli._saving import Source, Target, announce, check_outputs, save_images
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Image
 from napari_cpnr.core.typed import typed_number
@@ -44,14 +42,11 @@ from napari_cpnr.denoise._registry import find_filter
 from napari_cpnr.report.outputs import denoised_image, polarity_image, removed_image
 from napari_cpnr.report.summary import rounded, summary_fields, summary_lines
 
-JSON_FORMAT_VERSION = 1
 
-
+@on_cluster
 def denoise(
-    source: Annotated[Path, typer.Argument(metavar="IN", help="A file, or a folder of slices.")],
-    target: Annotated[
-        Path, typer.Argument(metavar="OUT", help=".tif, .npy, .dcm, or a folder for DICOM slices.")
-    ],
+    source: Source,
+    target: Target,
     method: Annotated[
         str,
         option("Filter", f"{METHOD_HELP} For bands: {MULTIBAND}, {COVARIANCE}.", metavar="FILTER"),
@@ -102,6 +97,7 @@ def denoise(
     as_json: Annotated[bool, option("Output", "Print the result as JSON.", "--json")] = False,
     quiet: Annotated[bool, option("Output", "No progress or summary.", "--quiet", "-q")] = False,
     threads: Threads = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Denoise an image, stack or DICOM series."""
     plain, assignments = method.strip().lower().replace("_", "-"), parameter or []
@@ -130,7 +126,7 @@ def denoise(
         )
     region, reader = (
         typed_region(noise_region),
-        Reader(raw_shape, raw_dtype, raw_offset, spacing_mm),
+        Reader(raw_shape, raw_dtype, raw_offset, spacing_mm, True if scheduler else "large"),
     )
     with stage("Reading", quiet) as progress:
         image = reader.read(source, progress, series=series)
@@ -183,31 +179,13 @@ def denoise(
                 summary_fields(result),
             )
     caveats = save_images(outputs, overwrite, quiet)
-    if as_json:
-        print(_as_json(*outputs[0], fields, caveats))
-    elif not quiet:
-        for line in (*lines, f"Saved {target}"):
-            say(line, sys.stdout)
+    announce(*outputs[0], lines, fields, caveats, as_json, quiet)
 
 
 def _refuse(does_not_apply: bool, method: str, **flags: Any) -> None:
     for name, value in flags.items():
         if does_not_apply and value:
             raise InputError(f"--{name.replace('_', '-')} does not apply to --method {method}.")
-
-
-def _as_json(path: Path, made: Image, found: dict[str, Any], caveats: list[str]) -> str:
-    fields = {
-        "format_version": JSON_FORMAT_VERSION,
-        "output": str(path),
-        "shape": made.data.shape,
-        "spacing_mm": made.spacing_mm,
-        "value_unit": made.metadata.get("value_unit"),
-        **found,
-        "settings": made.metadata["settings"],
-        "warnings": caveats,
-    }
-    return json.dumps(fields, indent=2)
 
 
 def _preset_with(preset: str, assignments: list[str]) -> str | Recipe:

@@ -11,7 +11,7 @@ from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Image
 from napari_cpnr.core.parallel import Progress
 from napari_cpnr.core.typed import typed_shape, typed_spacing, typed_spans
-from napari_cpnr.io._series import with_typed_spacing
+from napari_cpnr.io._series import Laziness, with_typed_spacing
 
 _PANEL = "Input"
 
@@ -53,12 +53,13 @@ class Reader:
     raw_dtype: str | None
     raw_offset: int
     spacing_mm: str | None
+    lazy: Laziness = "large"
 
     def read(self, path: Path, progress: Progress, *, series: int | None = None) -> Image:
         """The one series in `path`, or the one chosen by its place from 1."""
         if series is None and not self._is_raw():
             try:
-                return self._with_spacing(io.read(path, progress=progress))
+                return self._with_spacing(io.read(path, lazy=self.lazy, progress=progress))
             except InputError as error:
                 raise _in_flags(error) from None
         images = self.read_all(path, progress)
@@ -72,13 +73,17 @@ class Reader:
     def read_all(self, path: Path, progress: Progress) -> list[Image]:
         if not self._is_raw():
             try:
-                return list(map(self._with_spacing, io.read_all(path, progress=progress)))
+                return list(
+                    map(self._with_spacing, io.read_all(path, lazy=self.lazy, progress=progress))
+                )
             except InputError as error:
                 raise _in_flags(error) from None
         if self.raw_shape is None or self.raw_dtype is None:
             raise InputError("A raw dump needs both --raw-shape and --raw-dtype.")
         shape = typed_shape(self.raw_shape, "--raw-shape")
-        image = io.read_raw(path, shape=shape, dtype=self.raw_dtype, offset=self.raw_offset)
+        image = io.read_raw(
+            path, shape=shape, dtype=self.raw_dtype, offset=self.raw_offset, lazy=self.lazy
+        )
         return [self._with_spacing(image)]
 
     def _is_raw(self) -> bool:

@@ -33,6 +33,7 @@ _MODULE_OF_COMMAND = {
     "dqe": "_measure",
     "detectability": "_measure",
     "statistics": "_measure",
+    "batch": "_batch",
 }
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import typer
 
 from napari_cpnr import compare, ct, io
+from napari_cpnr.cli._cluster import Scheduler, on_cluster
 from napari_cpnr.cli._compare import show_scorecard
 from napari_cpnr.cli._console import say, stage
 from napari_cpnr.cli._filtering import METHOD_HELP, Seed, Strength, Threads, option
@@ -18,10 +19,12 @@ from napari_cpnr.cli._measuring import AsJson, Overwrite
 from napari_cpnr.cli._saving import check_outputs, save_images
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Image
+from napari_cpnr.core.lazy import as_lazy, is_large
 from napari_cpnr.core.typed import typed_shape
 from napari_cpnr.ct import _typed as typed
 from napari_cpnr.ct._geometry import AXES, DETECTORS
 from napari_cpnr.ct._options import FINDS
+from napari_cpnr.ct._reconstruct import volume_shape
 from napari_cpnr.denoise._registry import find_filter
 from napari_cpnr.report._save import export_comparison
 from napari_cpnr.report.export import check_target
@@ -35,6 +38,7 @@ def _text(panel: str, text: str, metavar: str, *names: str) -> Any:
     return option(panel, text, *names, metavar=metavar, show_default=False)
 
 
+@on_cluster
 def reconstruct(
     source: Annotated[
         Path,
@@ -121,6 +125,7 @@ def reconstruct(
     overwrite: Overwrite = False,
     as_json: AsJson = False,
     threads: Threads = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Reconstruct a CT scan by FDK."""
     if line_integrals and any([dark, flat, air, i0, denoise, study]):
@@ -133,11 +138,13 @@ def reconstruct(
     denoiser = method and ct.Denoising(
         method, strength, find_filter(method).typed_options(parameter or []), seed
     )
-    reader = Reader(raw_shape, raw_dtype, raw_offset, None)
+    reader = Reader(raw_shape, raw_dtype, raw_offset, None, True if scheduler else "large")
     with stage("Reading", quiet=False) as progress:
         is_plain = series is None and not (raw_shape or raw_dtype)
         scan = io.read_projections(
-            source if is_plain else reader.read(source, progress, series=series), progress=progress
+            source if is_plain else reader.read(source, progress, series=series),
+            lazy=reader.lazy,
+            progress=progress,
         )
         frames = {
             name: _frames(path, reader, progress)
@@ -176,11 +183,10 @@ def reconstruct(
         water_per_mm,
         uniform_slice,
     )
-    given = (
-        typed.with_warnings(scan, doubts),
-        placed,
-        volume.resolved(scan.metadata, form.is_centre_known(scan)),
-    )
+    options = volume.resolved(scan.metadata, form.is_centre_known(scan))
+    if is_large(volume_shape(scan.data, placed, options)):  # it is then saved slab by slab
+        scan = replace(scan, data=as_lazy(scan.data))
+    given = (typed.with_warnings(scan, doubts), placed, options)
     calibration = ct.Calibration(
         **frames,
         air_angles_deg=typed.typed_angles(air_angles, len(frames["air"].data))
@@ -243,7 +249,7 @@ def _frames(path: Path, reader: Reader, progress: Any) -> Image:
             reader,
             raw_shape="x".join(map(str, (-1, *typed_shape(reader.raw_shape, "--raw-shape")[-2:]))),
         )
-    return reader.read(path, progress)
+    return replace(reader, lazy=False).read(path, progress)
 
 
 def _check_extras(

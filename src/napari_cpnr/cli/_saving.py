@@ -15,13 +15,15 @@ from napari_cpnr import io
 from napari_cpnr.cli._console import say, stage
 from napari_cpnr.core.errors import InputError, ResultWarning
 from napari_cpnr.core.image import Image
+from napari_cpnr.core.lazy import is_lazy
 from napari_cpnr.io._write import check_writable
 
 JSON_FORMAT_VERSION = 1
 
 Source = Annotated[Path, typer.Argument(metavar="IN", help="A file, or a folder of slices.")]
 Target = Annotated[
-    Path, typer.Argument(metavar="OUT", help=".tif, .npy, .dcm, or a folder for DICOM slices.")
+    Path,
+    typer.Argument(metavar="OUT", help=".tif, .zarr, .npy, .dcm, or a folder for DICOM."),
 ]
 Quiet = Annotated[
     bool, typer.Option("--quiet", "-q", help="No progress or summary.", rich_help_panel="Output")
@@ -44,7 +46,8 @@ def save_images(
     outputs: Sequence[tuple[Path, Image]], overwrite: bool, quiet: bool, more: Sequence[str] = ()
 ) -> list[str]:
     """Says and returns the caveats on the first image, `more` of them, and those on saving."""
-    with warnings.catch_warnings(record=True) as caught, stage("Saving", quiet) as progress:
+    title = "Computing and saving" if is_lazy(outputs[0][1].data) else "Saving"
+    with warnings.catch_warnings(record=True) as caught, stage(title, quiet) as progress:
         warnings.simplefilter("always", ResultWarning)
         for path, image in outputs:
             io.write(path, image, overwrite=overwrite, progress=progress)

@@ -14,6 +14,7 @@ from napari_cpnr.core.checks import checked_image, shape_text
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
 from napari_cpnr.core.parallel import Progress, part
+from napari_cpnr.denoise._aim import MAX_REDUCTION
 from napari_cpnr.denoise._filter import Setup
 from napari_cpnr.denoise._registry import find_filter
 from napari_cpnr.denoise._slices import as_float32
@@ -25,6 +26,7 @@ _CHEAP_PIXELS = 2**20
 _MOST_RUNS = 4
 _SHIFT_SIGMAS = 0.5
 _SOME_PATTERN = 1.05
+_CPNR_BY_PASSES = 0.6  # beyond this share, CPNR does better with a mask that is chosen for it
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,11 @@ class Bench:
             raise InputError(
                 "A comparison tunes filters slice by slice. Run the 3-D filter by itself, and "
                 "compare its result as a processed image."
+            )
+        is_left_open = setup.filter.name == "cpnr" and set(setup.options) <= {"preset"}
+        if is_left_open and target > _CPNR_BY_PASSES:
+            setup = replace(
+                setup, options={**setup.options, "reduction": min(target, MAX_REDUCTION)}
             )
         return self._tuned(setup, target, progress)
 

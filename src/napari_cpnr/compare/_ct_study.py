@@ -7,8 +7,10 @@ from typing import Any
 from napari_cpnr.compare._matched import matched
 from napari_cpnr.compare._method import Method, checked_methods
 from napari_cpnr.compare._results import Comparison
+from napari_cpnr.core.blocks import loaded
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Image
+from napari_cpnr.core.lazy import is_lazy
 from napari_cpnr.core.parallel import Progress, part
 from napari_cpnr.core.roi import Roi
 from napari_cpnr.ct import Calibration, Denoising, Geometry, Options, Reconstruction, reconstruct
@@ -60,6 +62,9 @@ def ct_study(
     (method,) = checked_methods([Method(denoiser.method, options=denoiser.options)])
     title = FILTERS[method.name].title if method.name in FILTERS else method.name
     shared: dict[str, Any] = {"calibration": calibration, "threads": threads}
+    if is_lazy(data := getattr(projections, "data", projections)):
+        data = loaded(data, part(progress, 0, 0), "For a study, the scan")
+        projections = replace(projections, data=data) if isinstance(projections, Image) else data
     plain = reconstruct(projections, geometry, options, **shared, progress=part(progress, 0, 0.25))
     denoised = reconstruct(
         projections,

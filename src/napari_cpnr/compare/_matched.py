@@ -1,5 +1,6 @@
 """Tune filters until all remove the same share of the noise variance."""
 
+from dataclasses import replace
 from typing import Any
 
 from napari_cpnr.compare._bench import TOLERANCE, Bench
@@ -15,7 +16,7 @@ from napari_cpnr.core.random import checked_seed
 from napari_cpnr.denoise import NoiseModel, estimate_noise
 from napari_cpnr.denoise._catalogue import FILTERS
 from napari_cpnr.denoise._filter import Setup
-from napari_cpnr.denoise._noise_model import noise_settings
+from napari_cpnr.denoise._noise_model import noise_settings, without_fields
 from napari_cpnr.denoise._scene import Scene
 
 
@@ -69,6 +70,8 @@ def matched(
         )
         noise = found if noise is None else noise
     scene = Scene.of(array, noise, padding_value)
+    # Filters are tuned and scored on patches, which have no place in the image.
+    scene = replace(scene, noise=without_fields(scene.noise))
     bench = Bench(Gauge.of(array, scene, noise_region, second), seed, threads)
 
     outcomes: dict[str, Outcome] = {}

@@ -13,9 +13,10 @@ from uuid import uuid4
 
 import numpy as np
 
+from napari_cpnr.core.checks import check_size
 from napari_cpnr.core.cluster import active_client, finished, thread_total
 from napari_cpnr.core.image import Array
-from napari_cpnr.core.lazy import Box, box_shape
+from napari_cpnr.core.lazy import Box, box_shape, is_lazy, rechunked
 from napari_cpnr.core.memory import memory_bytes
 from napari_cpnr.core.parallel import Progress, thread_count
 
@@ -63,6 +64,17 @@ def store(data: Any, sink: Sink, progress: Progress, *, from_workers: bool = Fal
             progress(done / len(futures))
     finally:
         client.cancel(futures)
+
+
+def loaded(data: Any, progress: Progress, name: str = "The image") -> Array:
+    """A lazy array in memory, with progress. Any other is returned as it is."""
+    if not is_lazy(data):
+        return data
+    check_size(data.shape, name, data.dtype.itemsize)
+    result = np.empty(data.shape, data.dtype)
+    # As a partial, dask would look into `result` for tasks, and hash it.
+    store(rechunked(data, thin=False), lambda box, block: result.__setitem__(box, block), progress)
+    return result
 
 
 def _put(sink: Sink, ends: list[list[int]], block: Array, block_id: Any = None) -> Array:

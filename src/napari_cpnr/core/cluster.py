@@ -14,6 +14,10 @@ from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.version import __version__
 
 CONNECT_S, FIRST_WORKER_S, NO_WORKER_S = 10.0, 30.0, 300.0
+KILLED = (
+    "One task killed several workers in turn, most likely for lack of memory. Give the workers "
+    "more memory, or fewer threads."
+)
 _POLL_S = 0.02
 
 
@@ -42,10 +46,7 @@ def connected(address: str | None) -> Iterator[None]:
         try:
             yield
         except KilledWorker:
-            raise InputError(
-                "One task killed several workers in turn, most likely for lack of memory. Give "
-                "the workers more memory, or fewer threads."
-            ) from None
+            raise InputError(KILLED) from None
         except CancelledError:
             raise InputError("The cluster dropped the job, or its scheduler stopped.") from None
 
@@ -56,13 +57,18 @@ def active_client() -> Any:
         return None
     import dask
     from distributed import default_client
-    from distributed.worker import thread_state  # type: ignore[attr-defined]
 
     is_chosen = dask.config.get("scheduler", None) in ("dask.distributed", "distributed")
-    if is_chosen and not hasattr(thread_state, "execution_state"):
+    if is_chosen and not is_in_task():
         with suppress(ValueError):
             return default_client()
     return None
+
+
+def is_in_task() -> bool:
+    """Whether this thread is one of a cluster's."""
+    state = getattr(sys.modules.get("distributed.worker"), "thread_state", None)
+    return hasattr(state, "execution_state")
 
 
 def thread_total(client: Any) -> int:

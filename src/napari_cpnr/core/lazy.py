@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 from uuid import uuid4
 from weakref import WeakValueDictionary
@@ -51,12 +51,35 @@ class BoxReader:
 
 class _Indexed(BoxReader):
     def __init__(self, array: Any) -> None:
-        native: Sequence[int] = getattr(array, "chunks", None) or ()
+        native: Sequence[int] = getattr(array, "chunksize", getattr(array, "chunks", None)) or ()
         super().__init__(array.shape, array.dtype, native[-3] if len(native) > 2 else 1)
         self._array = array
 
     def read(self, box: Box) -> NDArray[Any]:
         return np.asarray(self._array[box], self.dtype)
+
+
+class _Stacked(BoxReader):
+    def __init__(self, readers: Sequence[BoxReader]) -> None:
+        dtype = np.result_type(*(reader.dtype for reader in readers))
+        super().__init__((len(readers), *readers[0].shape), dtype, readers[0].depth)
+        self._readers = readers
+
+    def read(self, box: Box) -> NDArray[Any]:
+        return np.stack([each.read(box[1:]) for each in self._readers[box[0]]], dtype=self.dtype)
+
+
+class _Remembering(BoxReader):
+    def __init__(self, reader: BoxReader, boxes: Sequence[Box]) -> None:
+        super().__init__(reader.shape, reader.dtype, reader.depth)
+        self._reader, self._known = reader, [(box, reader[box]) for box in boxes]
+
+    def chunks(self, *, thin: bool = False) -> Chunks:
+        return slab_chunks(self.shape) if thin else self._reader.chunks()
+
+    def read(self, box: Box) -> NDArray[Any]:
+        known = next((values for place, values in self._known if place == box), None)
+        return self._reader.read(box) if known is None else known.copy()
 
 
 def is_lazy(data: Any) -> bool:
@@ -80,9 +103,35 @@ def as_lazy(data: Any) -> Any:
     return data if is_lazy(data) else lazy_array(_Indexed(data))
 
 
+def as_readable(data: Any) -> Any:
+    """As `as_lazy`, but what is made from it can give one slice without the rest of its chunk."""
+    return data if reader_of(data) else lazy_array(_Indexed(data))
+
+
+def stacked(arrays: Sequence[Any]) -> Any:
+    import dask.array
+
+    arrays = [as_lazy(array) for array in arrays]
+    readers = [reader for array in arrays if (reader := reader_of(array)) is not None]
+    return (
+        lazy_array(_Stacked(readers)) if len(readers) == len(arrays) else dask.array.stack(arrays)
+    )
+
+
+def for_viewing(data: Any, indices: Sequence[tuple[int, ...]]) -> Any:
+    """In chunks of one slice, with those at `indices` computed now."""
+    whole = tuple(slice(0, size) for size in data.shape[-2:])
+    boxes = [(*(slice(at, at + 1) for at in index), *whole) for index in dict.fromkeys(indices)]
+    return lazy_array(_Remembering(reader_for(data), boxes), thin=True)
+
+
 def reader_of(data: Any) -> BoxReader | None:
     """If `data` is just as `lazy_array` made it."""
     return _readers.get(data.name) if is_lazy(data) else None
+
+
+def reader_for(data: Any) -> BoxReader:
+    return reader_of(data) or _Indexed(data)
 
 
 def rechunked(data: Any, *, thin: bool) -> Any:
@@ -102,12 +151,24 @@ def read_slice(data: Any, index: tuple[int, ...]) -> NDArray[Any]:
     return read_box(data, tuple(slice(at, at + 1) for at in index)).reshape(data.shape[-2:])
 
 
+def from_slices(
+    data: Any, takers: Mapping[tuple[int, ...], Callable[[NDArray[Any]], Any]]
+) -> list[Any]:
+    """What each function makes of the slice at its index. No chunk is computed twice."""
+    if not is_lazy(data) or reader_of(data):
+        return [take(read_slice(data, index)) for index, take in takers.items()]
+    from dask.base import compute
+    from dask.delayed import delayed
+
+    return list(compute(*(delayed(take)(data[index]) for index, take in takers.items())))
+
+
 def some_slices(data: Any) -> NDArray[Any]:
     """A stack of a few slices, from the middles of equal parts of `data`."""
     count, fitting = math.prod(data.shape[:-2]), _SAMPLED_PIXELS // math.prod(data.shape[-2:])
     taken = max(min(count, fitting, _SAMPLED_SLICES), 1)
     numbers = [(2 * part + 1) * count // (2 * taken) for part in range(taken)]
-    return np.stack([read_slice(data, slice_index(number, data.shape)) for number in numbers])
+    return np.stack(from_slices(data, {slice_index(n, data.shape): np.asarray for n in numbers}))
 
 
 def slice_index(number: int, shape: tuple[int, ...]) -> tuple[int, ...]:

@@ -1,7 +1,9 @@
 """A function of blocks as a lazy array, each block with the overlap that the function needs."""
 
 import math
-from collections.abc import Callable, Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from itertools import accumulate, pairwise, product
 from typing import Any
@@ -9,6 +11,7 @@ from uuid import uuid4
 
 import numpy as np
 
+from napari_cpnr.core.cluster import is_in_task
 from napari_cpnr.core.image import Array
 from napari_cpnr.core.lazy import (
     BLOCK_PIXELS,
@@ -17,22 +20,26 @@ from napari_cpnr.core.lazy import (
     Chunks,
     as_lazy,
     box_shape,
+    is_lazy,
     lazy_array,
     pieces,
     reader_of,
     shifted,
     slab_chunks,
 )
+from napari_cpnr.core.parallel import thread_count
 
 Reach = Sequence[int | None]
 """How far a function looks along each of the last axes. None is the whole axis."""
 WHOLE_SLICES: Reach = (None, None)
 
 BlockFunction = Callable[..., Array]
-"""From a block of each array, and the `origin` of those in the whole, to a block of that shape."""
+"""From a block of each array, their `origin` in the whole, and `threads`, to one of that shape."""
 
-_LEAST_DEPTH, _DEPTH_PER_REACH = 8, 6
+_LEAST_DEPTH, _DEPTH_PER_REACH = 8, 4
 _BAND_ROWS = 256
+
+_under_way: list[int] = []  # the threads that are working on a block
 
 
 def mapped(
@@ -41,6 +48,7 @@ def mapped(
     reach: Reach = WHOLE_SLICES,
     dtype: Any = np.float32,
     grid: Chunks | None = None,
+    threads: int | None = None,
 ) -> Any:
     """`function` must be right wherever a pixel has its reach, or the array's end, in the block.
 
@@ -49,7 +57,8 @@ def mapped(
     """
     arrays = [as_lazy(array) for array in arrays]
     shape = arrays[0].shape
-    job = _Mapped(function, shape, dtype, (*(0,) * len(shape), *reach)[-len(shape) :], grid)
+    shared = partial(_on_its_share, function, threads and thread_count(threads))
+    job = _Mapped(shared, shape, dtype, (*(0,) * len(shape), *reach)[-len(shape) :], grid)
     readers = [reader for array in arrays if (reader := reader_of(array)) is not None]
     if len(readers) == len(arrays):
         job.readers, job.depth = readers, max(reader.depth for reader in readers)
@@ -76,13 +85,39 @@ def mapped(
     )
 
 
-def by_slices(function: Callable[..., Array], *arrays: Any, dtype: Any = np.float32) -> Any:
-    """For a function of whole slices that need not know which they are."""
-    return mapped(partial(_anywhere, function), arrays, dtype=dtype)
+def by_slices(function: Callable[..., Array], *arrays: Any, threads: int | None = None) -> Any:
+    """For ``function(*blocks, threads)`` of whole slices, which need not know which they are."""
+    return mapped(partial(_anywhere, function), arrays, threads=threads)
 
 
-def _anywhere(function: Callable[..., Array], *blocks: Array, origin: tuple[int, ...]) -> Array:
+def by_pixels(function: Callable[..., Array], *arrays: Any) -> Any:
+    """For ``function(*blocks)`` that takes each pixel by itself. It runs at once unless lazy."""
+    if not any(map(is_lazy, arrays)):
+        return function(*arrays)
+    return mapped(partial(_plainly, function), arrays, reach=())
+
+
+def _anywhere(function: Callable[..., Array], *blocks: Array, threads: int, **_: Any) -> Array:
+    return function(*blocks, threads=threads)
+
+
+def _plainly(function: Callable[..., Array], *blocks: Array, **_: Any) -> Array:
     return function(*blocks)
+
+
+@contextmanager
+def share_of_threads(most: int | None) -> Iterator[int]:
+    """A block alone, as for the slice in view, has all the cores. Many blocks divide them."""
+    _under_way.append(mine := threading.get_ident())
+    try:
+        yield 1 if is_in_task() else max(thread_count(most) // len(set(_under_way.copy())), 1)
+    finally:
+        _under_way.remove(mine)
+
+
+def _on_its_share(function: BlockFunction, most: int | None, *blocks: Array, **place: Any) -> Array:
+    with share_of_threads(most) as threads:
+        return function(*blocks, **place, threads=threads)
 
 
 def _of_blocks(
@@ -126,8 +161,12 @@ class _Mapped(BoxReader):
         return np.ascontiguousarray(made[shifted(wanted, origin)])
 
     def chunks(self, *, thin: bool = False) -> Chunks:
-        if self.ndim < 3 or self.reach[-3] == 0:
-            return slab_chunks(self.shape, 1 if thin else self.depth)
+        is_by_slice = self.ndim < 3 or self.reach[-3] == 0 or (thin and self._grid is None)
+        sizes = slab_chunks(self.shape, 1 if thin else self.depth) if is_by_slice else self._slabs()
+        wholes = zip(sizes, self.reach, strict=True)
+        return tuple((sum(each),) if margin is None else each for each, margin in wholes)
+
+    def _slabs(self) -> Chunks:
         (slices, rows, columns), (deep, tall) = self.shape[-3:], self.reach[-3:-1]
         depth = slices if deep is None else max(_DEPTH_PER_REACH * deep, _LEAST_DEPTH)
         # Rows stay whole, as files store them. A slab that is too large is cut into bands.

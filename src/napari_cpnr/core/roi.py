@@ -116,23 +116,28 @@ class Roi:
             raise InputError(
                 f"{self.name} lies mostly outside the image, which is {rows} × {columns} pixels."
             )
-        spans = dict(zip(order, [*self._spans(depths), *map(slice, origin, end)], strict=True))
+        spans = dict(zip(order, [*self.spans(depths), *map(slice, origin, end)], strict=True))
         check_size(tuple(span.stop - span.start for span in spans.values()), self.name)
         pixels = read_box(data, tuple(spans[axis] for axis in sorted(spans))).transpose(order)
         caveats = []
         if (origin > first).any() or (end < stop).any():
             caveats.append(f"{self.name} is partly outside the image. Only the rest was measured.")
-        if self.image_shape and self.image_shape[-2:] != tuple(data.shape[-2:]):
-            caveats.append(
-                f"{self.name} was drawn on an image of {shape_text(self.image_shape)} pixels, and "
-                f"this one is {shape_text(data.shape)}. Check that it lies where it should."
-            )
+        caveats += self.doubts(data.shape)
         inside = _filled(outline - origin, pixels.shape[-2:])
         if not inside.any():
             raise InputError(f"{self.name} is too small: it holds no pixel.")
         if not inside.all():
             pixels = np.ma.masked_array(pixels, np.broadcast_to(~inside, pixels.shape))
         return pixels, origin, caveats
+
+    def doubts(self, shape: tuple[int, ...]) -> list[str]:
+        """Whether it was drawn on slices of another size."""
+        if not self.image_shape or self.image_shape[-2:] == tuple(shape[-2:]):
+            return []
+        return [
+            f"{self.name} was drawn on an image of {shape_text(self.image_shape)} pixels, and "
+            f"this one is {shape_text(shape)}. Check that it lies where it should."
+        ]
 
     def outline(self) -> Array:
         corners = np.array(self.corners_px)
@@ -152,7 +157,7 @@ class Roi:
         plane = [axis % ndim for axis in self.axes]
         return [axis for axis in range(ndim) if axis not in plane] + plane
 
-    def _spans(self, depths: list[int]) -> list[slice]:
+    def spans(self, depths: Sequence[int]) -> list[slice]:
         if not self.slices or (not depths and set(self.slices) == {(0, 1)}):
             return [slice(0, depth) for depth in depths]
         if len(self.slices) != len(depths):

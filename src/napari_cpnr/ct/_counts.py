@@ -6,20 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from napari_cpnr.core.checks import checked_image, shape_text
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
+from napari_cpnr.core.lazy import reader_for
+from napari_cpnr.core.overlap import share_of_threads
 from napari_cpnr.core.parallel import Progress, part, thread_map
 from napari_cpnr.ct._bowtie import Bowtie, middle
+from napari_cpnr.ct._dead_pixels import Repair
 from napari_cpnr.ct._denoising import Denoiser, Denoising, denoised
 from napari_cpnr.ct._detector import as_stored, turned
-from napari_cpnr.ct._frames import Flattening, frames, level, sampled
+from napari_cpnr.ct._frames import Flattening, frames, level
 from napari_cpnr.ct._geometry import Geometry
 from napari_cpnr.ct._incident import incident_from_edges
 from napari_cpnr.ct._options import Calibration
+from napari_cpnr.ct._views import LazyViews, Stack, made_views, sample_of, sampled
 
 _REPAIR_MARGIN = 4
 _DENOISER_MARGIN = 24
+_ROWS_AT_ONCE = 256
 _MANY_DEAD = 0.01
 _MANY_SATURATED = 0.001
 
@@ -35,7 +39,7 @@ class Counts:
 
     def __init__(
         self,
-        stack: Array,
+        stack: Stack,
         geometry: Geometry,
         calibration: Calibration,
         metadata: Mapping[str, Any],
@@ -67,58 +71,116 @@ class Counts:
         progress: Progress | None = None,
     ) -> tuple[Array, dict[str, Any], list[str]]:
         """With what was found in those rows, and warnings."""
-        margin = _DENOISER_MARGIN if denoiser else _REPAIR_MARGIN
-        wider = slice(max(rows.start - margin, 0), min(rows.stop + margin, self._stack.shape[1]))
-        kept = slice(rows.start - wider.start, rows.stop - wider.start)
-        repair, dead = self._flatten.repair(self._stack, wider) if self._repairs else (None, None)
-
-        def corrected(stack: Array, done: Progress | None) -> Array:
-            result = np.empty(stack[:, wider].shape, np.float32)
-
-            def correct(view: int) -> None:
-                image = self._flatten(stack[view], np.s_[wider, :])
-                result[view] = repair(image) if repair else image
-
-            thread_map(correct, range(len(stack)), threads=threads, progress=done)
-            return result
-
-        counts = corrected(self._stack, part(progress, 0, 0.1 if denoiser else 0.5))
+        wider, kept = self._widened(rows, _DENOISER_MARGIN if denoiser else _REPAIR_MARGIN)
+        raw, dead = self._stack[:, wider], self._dead_in(wider)
+        done = part(progress, 0, 0.1 if denoiser else 0.5)
+        counts = self._corrected(raw, wider, dead, threads, done)
         used, doubts = None, list[str]()
         if denoiser:
             counts, used, doubts = self._denoised(
                 counts, denoiser, threads, part(progress, 0.1, 0.9)
             )
-        counts, profile = counts[:, kept], None
-        if self._bowtie and self._air is not None:
-            profile = self._bowtie.profiles(corrected(self._air, None)[:, kept])
-        # Half a count, unless the values are too small to be counts.
-        floor = np.float32(0.5 if self._i0 >= 50 else 1e-5 * self._i0)
+        counts, done = counts[:, kept], part(progress, 0.9 if denoiser else 0.5, 1)
+        air = self._corrected_air(wider, dead, threads)
+        starved = self._take_logarithm(
+            counts, 0, air if air is None else air[:, kept], threads, done
+        )
+        found = {"dead_pixels": int(dead[kept].sum()), "starved_rays": starved}
+        notes = [*self._warnings(raw[:, kept], dead[kept], starved), *doubts]
+        return counts, {**found, "denoiser": used}, notes
 
-        def take_logarithm(view: int) -> int:
+    def lazily(
+        self, rows: slice, denoiser: Denoiser | Denoising | None, threads: int | None
+    ) -> tuple[LazyViews, dict[str, Any], list[str]]:
+        """Of all rows. What is said of them comes from a sample of `rows`."""
+        shape, bands = self._stack.shape, range(0, self._stack.shape[1], _ROWS_AT_ONCE)
+        spans = [self._widened(slice(top, top + _ROWS_AT_ONCE), _REPAIR_MARGIN) for top in bands]
+        dead = np.vstack([self._dead_in(wider)[kept] for wider, kept in spans])
+
+        def corrected(views: slice, band: slice) -> Array:
+            wider, kept = self._widened(band, _REPAIR_MARGIN)
+            with share_of_threads(threads) as own:
+                return self._corrected(self._stack[views, wider], wider, dead[wider], own)[:, kept]
+
+        counts = plain = made_views(corrected, shape)
+        used, doubts = None, list[str]()
+        if denoiser:
+            filtered, used, doubts = denoised(denoiser, plain.as_dask(), threads, None)
+            counts = LazyViews(reader_for(filtered))
+
+        def integrals(views: slice, band: slice) -> Array:
+            values, (wider, kept) = counts[views, band], self._widened(band, _REPAIR_MARGIN)
+            with share_of_threads(threads) as own:
+                air = self._corrected_air(wider, dead[wider], own)
+                self._take_logarithm(values, views.start, air if air is None else air[:, kept], own)
+            return values
+
+        starved = int(np.count_nonzero(sample_of(plain, rows) < self._floor))
+        notes = self._warnings(sample_of(self._stack, rows), dead[rows], starved)
+        found = {"dead_pixels": int(dead[rows].sum()), "starved_rays": None, "denoiser": used}
+        return made_views(integrals, shape), found, notes + doubts
+
+    @property
+    def _floor(self) -> np.float32:
+        """Half a count, unless the values are too small to be counts."""
+        return np.float32(0.5 if self._i0 >= 50 else 1e-5 * self._i0)
+
+    def _widened(self, rows: slice, margin: int) -> tuple[slice, slice]:
+        """With where `rows` lie in that."""
+        wider = slice(max(rows.start - margin, 0), min(rows.stop + margin, self._stack.shape[1]))
+        return wider, slice(rows.start - wider.start, rows.stop - wider.start)
+
+    def _dead_in(self, rows: slice) -> Array:
+        if self._repairs:
+            return self._flatten.dead_pixels(self._stack, rows)
+        return np.zeros((rows.stop - rows.start, self._stack.shape[2]), bool)
+
+    def _corrected(
+        self,
+        images: Array,
+        rows: slice,
+        dead: Array,
+        threads: int | None,
+        progress: Progress | None = None,
+    ) -> Array:
+        """`images` and `dead` hold only `rows`."""
+        result, repair = np.empty(images.shape, np.float32), Repair(dead)
+
+        def correct(view: int) -> None:
+            result[view] = repair(self._flatten.of_cut(images[view], np.s_[rows, :]))
+
+        thread_map(correct, range(len(images)), threads=threads, progress=progress)
+        return result
+
+    def _corrected_air(self, rows: slice, dead: Array, threads: int | None) -> Array | None:
+        return (
+            None if self._air is None else self._corrected(self._air[:, rows], rows, dead, threads)
+        )
+
+    def _take_logarithm(
+        self,
+        counts: Array,
+        first_view: int,
+        air: Array | None,
+        threads: int | None,
+        progress: Progress | None = None,
+    ) -> int:
+        """In place. Returns how many readings had no signal."""
+        profile = self._bowtie.profiles(air) if self._bowtie and air is not None else None
+        floor = self._floor
+
+        def of_view(view: int) -> int:
             image = counts[view]
             starved = np.count_nonzero(image < floor)
-            incident = np.maximum(self._i0 * profile(view), floor) if profile else self._i0
+            incident: float | Array = self._i0
+            if profile:
+                incident = np.maximum(self._i0 * profile(first_view + view), floor)
             with np.errstate(divide="ignore", invalid="ignore"):
-                np.log(
-                    np.divide(incident, np.maximum(image, floor, out=image), out=image), out=image
-                )
+                np.divide(incident, np.maximum(image, floor, out=image), out=image)
+                np.log(image, out=image)
             return int(starved)
 
-        views = range(len(counts))
-        starved = sum(
-            thread_map(
-                take_logarithm,
-                views,
-                threads=threads,
-                progress=part(progress, 0.9 if denoiser else 0.5, 1),
-            )
-        )
-        found = {
-            "dead_pixels": 0 if dead is None else int(dead[kept].sum()),
-            "starved_rays": starved,
-        }
-        notes = [*self._warnings(self._stack[:, rows], **found), *doubts]
-        return counts, {**found, "denoiser": used}, notes
+        return sum(thread_map(of_view, range(len(counts)), threads=threads, progress=progress))
 
     def _bowtie_of(self, air: Array, calibration: Calibration) -> Bowtie:
         angles = calibration.air_angles_deg or (self._geometry.angles_deg if len(air) > 1 else [0])
@@ -157,21 +219,15 @@ class Counts:
     ) -> tuple[Array, Any, list[str]]:
         is_row = counts.shape[1] == 1
         given = np.ascontiguousarray(counts[:, 0] if is_row else as_stored(counts, self._geometry))
-        returned, used, doubts = denoised(denoiser, given, threads, progress)
-        result = checked_image(returned, "What the denoiser returned")
-        if result.shape != given.shape:
-            raise InputError(
-                f"The denoiser turned {shape_text(given.shape)} counts into "
-                f"{shape_text(result.shape)}. It must keep their shape."
-            )
+        result, used, doubts = denoised(denoiser, given, threads, progress)
         # Copied back, as the logarithm works in place and the denoiser may keep its result.
         target = np.empty_like(counts) if np.may_share_memory(result, counts) else counts
         target[:] = result[:, None] if is_row else turned(result, self._geometry)
         return target, used, doubts
 
-    def _warnings(self, raw: Array, dead_pixels: int, starved_rays: int) -> list[str]:
+    def _warnings(self, raw: Array, dead: Array, starved_rays: int) -> list[str]:
         notes = []
-        if (share := dead_pixels / raw[0].size) > _MANY_DEAD:
+        if (share := dead.mean()) > _MANY_DEAD:
             notes.append(
                 f"{share:.1%} of the pixels are dead, and were filled from their neighbours."
             )

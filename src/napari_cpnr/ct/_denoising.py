@@ -2,9 +2,16 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
+import numpy as np
+
+from napari_cpnr.core.checks import checked_image, shape_text
+from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
+from napari_cpnr.core.lazy import is_lazy
+from napari_cpnr.core.overlap import by_slices
 from napari_cpnr.core.parallel import Progress
 from napari_cpnr.denoise import apply_filter
 
@@ -22,11 +29,22 @@ class Denoising:
 
 
 def denoised(
-    denoiser: Denoiser | Denoising, counts: Array, threads: int | None, progress: Progress
+    denoiser: Denoiser | Denoising, counts: Array, threads: int | None, progress: Progress | None
 ) -> tuple[Any, Mapping[str, Any] | None, list[str]]:
     """With the filter's settings, if they are known, and its warnings."""
     if not isinstance(denoiser, Denoising):
-        return denoiser(counts), None, []
+        checked = partial(_checked, denoiser)
+        return by_slices(checked, counts) if is_lazy(counts) else checked(counts), None, []
     result = apply_filter(counts, **vars(denoiser), threads=threads, progress=progress)
     settings = {**result.settings, "variance_removed": result.variance_removed}
     return result.image, settings, [f"In the projections: {text}" for text in result.warnings]
+
+
+def _checked(denoiser: Denoiser, counts: Array, threads: int | None = None) -> Array:
+    result = checked_image(denoiser(counts), "What the denoiser returned")
+    if result.shape != counts.shape:
+        raise InputError(
+            f"The denoiser turned {shape_text(counts.shape)} counts into "
+            f"{shape_text(result.shape)}. It must keep their shape."
+        )
+    return np.array(result, np.float32)

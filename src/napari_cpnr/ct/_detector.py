@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from napari_cpnr.core.checks import checked_image, shape_text
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
 from napari_cpnr.ct._geometry import Geometry
@@ -15,21 +14,6 @@ from napari_cpnr.ct._geometry import Geometry
 MIN_COLUMNS, MAX_COLUMNS = 8, 2**15
 _MAX_HALF_FAN_DEG = 60
 _MIN_OVERLAP_PX = 3
-
-
-def as_stack(data: Any, geometry: Geometry, name: str) -> Array:
-    """A view of `data` as (view, v, u). A 2-D array is the sinogram of a single row."""
-    array = checked_image(data, name)
-    if array.ndim > 3:
-        raise InputError(f"{name} must be (view, row, column), not {shape_text(array.shape)}.")
-    views = len(geometry.angles_deg)
-    if len(array) != views:
-        hint = " Views must be the first axis." if views in array.shape else ""
-        raise InputError(
-            f"There are {views} angles for {len(array)} views, as the projections are "
-            f"{shape_text(array.shape)}. Give one angle for each view.{hint}"
-        )
-    return array[:, None, :] if array.ndim == 2 else turned(array, geometry)
 
 
 def turned(images: Array, geometry: Geometry) -> Array:

@@ -4,12 +4,12 @@ import numpy as np
 
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
+from napari_cpnr.ct._views import sampled
 
 _LARGEST_REAL = 30  # e⁻³⁰ of a beam is no photon at all
 _LARGEST_SAFE = 1e20
 _EDGE_SHARE = 0.03
 _BANDS = 8
-_SAMPLED_VIEWS = 24
 
 
 def check_finite(image: Array, view: int) -> None:
@@ -24,8 +24,7 @@ def value_warnings(stack: Array, sides: tuple[int, ...]) -> list[str]:
     """`sides` are the edges that should see only air: 0, −1 or both."""
     from scipy import ndimage
 
-    picked = np.unique(np.linspace(0, len(stack) - 1, _SAMPLED_VIEWS).astype(int))
-    profiles = _banded(stack[picked, :: max(stack.shape[1] // (4 * _BANDS), 1)])
+    profiles = _banded(stack[sampled(len(stack)), :: max(stack.shape[1] // (4 * _BANDS), 1)])
     edges = np.stack([_banded(stack[..., :2] if side == 0 else stack[..., -2:]) for side in sides])
     if not (np.isfinite(profiles).all() and np.isfinite(edges).all()):
         return []  # `check_finite` will name the view

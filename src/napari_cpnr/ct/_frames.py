@@ -8,14 +8,13 @@ from napari_cpnr.core.checks import checked_image, shape_text
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array, Image
 from napari_cpnr.ct._bowtie import middle
-from napari_cpnr.ct._dead_pixels import Repair, find_dead
+from napari_cpnr.ct._dead_pixels import find_dead
 from napari_cpnr.ct._detector import as_stored, turned
 from napari_cpnr.ct._geometry import Geometry
+from napari_cpnr.ct._views import Stack, sampled
 
-_SAMPLED_VIEWS = 24
 
-
-def frames(given: Any, name: str, stack: Array, geometry: Geometry) -> Array:
+def frames(given: Any, name: str, stack: Stack, geometry: Geometry) -> Array:
     """One or more calibration frames, laid out like `stack`."""
     data = given.data if isinstance(given, Image) else given
     is_row = stack.shape[1] == 1
@@ -26,13 +25,9 @@ def frames(given: Any, name: str, stack: Array, geometry: Geometry) -> Array:
     if array.ndim > 3 or laid_out.shape[-2:] != stack.shape[1:]:
         raise InputError(
             f"{name} is {shape_text(array.shape)}, but each view is "
-            f"{shape_text(as_stored(stack, geometry).shape[1:])}. They must match."
+            f"{shape_text(as_stored(stack[0], geometry).shape)}. They must match."
         )
     return laid_out.reshape(-1, *stack.shape[1:])
-
-
-def sampled(count: int) -> Array:
-    return np.unique(np.linspace(0, count - 1, _SAMPLED_VIEWS).astype(int))
 
 
 def level(image: Array) -> float:
@@ -64,21 +59,21 @@ class Flattening:
 
     def __call__(self, images: Array, place: tuple[slice, ...]) -> Array:
         """Of `place`, as float32. Where the flat saw nothing, NaN."""
-        rows, columns = place
+        return self.of_cut(images[..., place[0], place[1]], place)
+
+    def of_cut(self, images: Array, place: tuple[slice, ...]) -> Array:
+        """For images that hold only `place`."""
         with np.errstate(invalid="ignore", over="ignore"):
-            values = np.subtract(
-                images[..., rows, columns], self.dark[place], dtype=np.float32, order="C"
-            )
+            values = np.subtract(images, self.dark[place], dtype=np.float32, order="C")
             if self.flat is not None:
                 values *= self._gain[place]
         return values
 
-    def repair(self, stack: Array, rows: slice) -> tuple[Repair, Array]:
-        """For the dead pixels of these rows, and where they are."""
+    def dead_pixels(self, stack: Stack, rows: slice) -> Array:
+        views = stack[sampled(len(stack)), rows].astype(np.float32)
         with np.errstate(invalid="ignore", over="ignore"):
-            views = stack[sampled(len(stack)), rows].astype(np.float32) - self.dark[rows]
-        dead = find_dead(views, None if self.flat is None else self.flat[rows])
-        return Repair(dead), dead
+            views -= self.dark[rows]
+        return find_dead(views, None if self.flat is None else self.flat[rows])
 
 
 def _mean(stack: Array) -> Array:

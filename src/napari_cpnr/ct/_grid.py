@@ -1,13 +1,14 @@
 """The voxels to reconstruct, and which of them the scan saw."""
 
 import math
+from copy import copy
 from dataclasses import dataclass, replace
 from operator import length_hint
 from typing import Any
 
 import numpy as np
 
-from napari_cpnr.core.checks import check_size, checked_integer
+from napari_cpnr.core.checks import check_lazy_size, checked_integer
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
 from napari_cpnr.ct._detector import Detector, centred
@@ -36,7 +37,7 @@ class Grid:
             checked_place(centre_mm, "centre_mm", "z, y, x"),
             checked_integer(average, "average", 1, MAX_AVERAGE),
         )
-        check_size(grid.shape, "The volume")
+        check_lazy_size(grid.shape, "The volume")
         if grid.shape[0] * grid.average > MAX_THIN_SLICES:
             raise InputError(f"The slices times average must be at most {MAX_THIN_SLICES:,}.")
         return grid
@@ -49,9 +50,12 @@ class Grid:
         thin = centred(self.shape[0] * self.average, self.voxel_mm[0] / self.average)
         return thin + self.centre_mm[0]
 
+    def slab(self, start: int, stop: int) -> "Grid":
+        centre = (float(self.axis_mm(0)[[start, stop - 1]].mean()), *self.centre_mm[1:])
+        return replace(self, shape=(stop - start, *self.shape[1:]), centre_mm=centre)
+
     def one_slice(self, index: int) -> "Grid":
-        centre = (float(self.axis_mm(0)[index]), *self.centre_mm[1:])
-        return replace(self, shape=(1, *self.shape[1:]), centre_mm=centre)
+        return self.slab(index, index + 1)
 
 
 def checked_shape(shape: Any) -> tuple[int, ...]:
@@ -100,10 +104,17 @@ class FieldOfView:
                 f"wide and runs from z = {bottom:.4g} to {top:.4g} mm. Check its place and "
                 "voxel size."
             )
-        self.rows = _rows(detector, grid, float(radii[kept].max()))
+        self._furthest_mm = float(radii[kept].max())
+        self.rows = _rows(detector, grid, self._furthest_mm)
         self.warnings = self._warnings(
             grid, int(start[inside].max()), int(stop[inside].min()), mask
         )
+
+    def of_slab(self, detector: Detector, slab: Grid, start: int) -> "FieldOfView":
+        field = copy(self)
+        field.slices = np.clip(self.slices - start, 0, slab.shape[0])
+        field.rows = _rows(detector, slab, self._furthest_mm)
+        return field
 
     def seen(self, index: int) -> Array:
         return (self.slices[..., 0] <= index) & (index < self.slices[..., 1])

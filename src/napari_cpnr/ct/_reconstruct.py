@@ -1,25 +1,29 @@
 """From a scan as the detector gave it to a volume."""
 
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from napari_cpnr.core.checks import checked_integer
+from napari_cpnr.core.checks import check_size, checked_integer, checked_lazy
 from napari_cpnr.core.errors import OUT_OF_MEMORY, InputError
 from napari_cpnr.core.image import Array, Image, settings_record
+from napari_cpnr.core.lazy import is_lazy, read_slice
 from napari_cpnr.core.parallel import Progress, part
 from napari_cpnr.ct._axis import find_axis
 from napari_cpnr.ct._counts import Counts
 from napari_cpnr.ct._default_grid import grid_for
 from napari_cpnr.ct._denoising import Denoiser, Denoising
-from napari_cpnr.ct._detector import Detector, as_stack
-from napari_cpnr.ct._fdk import Plan
+from napari_cpnr.ct._detector import Detector
 from napari_cpnr.ct._geometry import Geometry, checked_geometry
 from napari_cpnr.ct._geometry_file import geometry_record
 from napari_cpnr.ct._options import Calibration, Options, Reconstruction
+from napari_cpnr.ct._plan import Plan
 from napari_cpnr.ct._redundancy import Redundancy
 from napari_cpnr.ct._scatter import scatter_tilt
+from napari_cpnr.ct._slabs import Finish, in_slabs
+from napari_cpnr.ct._views import LazyViews, Stack, as_stack, sample_of
 from napari_cpnr.io._caveats import AT_DETECTOR
 from napari_cpnr.io._series import UNKNOWN_SPACING
 from napari_cpnr.io._window import display_window
@@ -48,6 +52,7 @@ def reconstruct(
     ----------
     projections
         An Image or an array, as (view, row, column), or as (view, column) for a single row.
+        A dask array of views gives a lazy volume, as for `fdk`.
     geometry, options
         The scan, and the volume to make of it.
     calibration
@@ -55,7 +60,7 @@ def reconstruct(
     denoiser
         A `Denoising`, or a function from float32 counts to as many counts. It gets the views as
         they are stored, cut to the rows that the volume needs and 24 more on each side. A single
-        row comes as a 2-D sinogram.
+        row comes as a 2-D sinogram, and lazy views come whole, a few at a time.
     only_slice
         An index, or "middle": a preview of that slice of the volume. It is exact, unless the
         denoiser depends on how many rows it gets.
@@ -75,17 +80,39 @@ def reconstruct(
     data = source.data if source else projections
     stack = as_stack(data, checked_geometry(geometry), "The projections")
     try:
-        scan = _Scan(source or Image(stack), stack, geometry, calibration, denoiser, threads)
+        scan = _Scan(
+            source or Image(checked_lazy(data)), stack, geometry, calibration, denoiser, threads
+        )
         return scan.reconstructed(options, only_slice, progress)
     except MemoryError:
         raise InputError(OUT_OF_MEMORY) from None
+
+
+def volume_shape(projections: Any, geometry: Geometry, options: Options) -> tuple[int, ...]:
+    """Before the axis is found, which may change it a little."""
+    stack = as_stack(projections, geometry, "The projections")
+    return grid_for(options, Detector(geometry, *stack.shape[1:])).shape
+
+
+def _finish(tilt: Array | None, water_per_mm: float | None, volume: Array, plan: Plan) -> None:
+    for z, image in enumerate(volume):
+        if tilt is not None:
+            image -= tilt * plan.field.seen(z)
+        if water_per_mm:
+            image *= 1000 / water_per_mm
+            image -= 1000
+
+
+def _window_of(volume: Array) -> tuple[float, float]:
+    """Each slice of a lazy one costs a visit to every view."""
+    return display_window(read_slice(volume, (len(volume) // 2,)) if is_lazy(volume) else volume, 0)
 
 
 class _Scan:
     def __init__(
         self,
         source: Image,
-        stack: Array,
+        stack: Stack,
         geometry: Geometry,
         calibration: Calibration | None,
         denoiser: Denoiser | Denoising | None,
@@ -118,7 +145,9 @@ class _Scan:
     def reconstructed(
         self, options: Options, only_slice: int | str | None, progress: Progress | None
     ) -> Reconstruction:
-        grid_for(options, self._detector)  # and so with the volume's size
+        shape = grid_for(options, self._detector).shape  # and so with the volume's size
+        if only_slice is None and not isinstance(self._stack, LazyViews):
+            check_size(shape, "The volume")
         geometry, notes = find_axis(self._plain_rows, self._detector, options.find)
         self._notes += notes
         detector = replace(self._detector, geometry=geometry)
@@ -137,14 +166,13 @@ class _Scan:
             image = self._volume(Plan(detector, uniform, options.window), None, None)[0][0]
             plane, slopes = scatter_tilt(image, grid.axis_mm(1), grid.axis_mm(2))
             self._found["scatter_slope_per_mm2"] = slopes
-        volume, notes = self._volume(plan, self._denoiser, part(progress, 0.05, 1))
+        finish = partial(_finish, plane, options.water_per_mm)
+        if isinstance(self._stack, LazyViews) and plan.grid.shape[0] > 1:
+            volume, notes = self._lazy_volume(self._stack, plan, finish)
+        else:
+            volume, notes = self._volume(plan, self._denoiser, part(progress, 0.05, 1))
+            finish(volume, plan)
         self._notes += notes
-        for z, image in enumerate(volume):
-            if plane is not None:
-                image -= plane * plan.field.seen(z)
-            if options.water_per_mm:
-                image *= 1000 / options.water_per_mm
-                image -= 1000
 
         used = replace(options, **asdict(grid), find="nothing")
         record = {**asdict(used), "find": options.find, "only_slice": index}
@@ -159,14 +187,24 @@ class _Scan:
     def _volume(
         self, plan: Plan, denoiser: Denoiser | Denoising | None, progress: Progress | None
     ) -> tuple[Array, list[str]]:
-        rows, notes, share = self._stack[:, plan.source_rows], list[str](), 0.7 if denoiser else 0.3
+        notes, share = list[str](), 0.7 if denoiser else 0.3
         if self._counts:
             rows, found, notes = self._counts.line_integrals(
                 plan.source_rows, denoiser, self._threads, part(progress, 0, share)
             )
             self._found |= found
+        else:
+            rows = self._stack[:, plan.source_rows]
         notes += plan.warnings(rows)
         return plan.run(rows, self._threads, part(progress, share, 1)), notes
+
+    def _lazy_volume(self, views: LazyViews, plan: Plan, finish: Finish) -> tuple[Any, list[str]]:
+        rows, notes = plan.source_rows, list[str]()
+        if self._counts:
+            views, found, notes = self._counts.lazily(rows, self._denoiser, self._threads)
+            self._found |= found
+        notes += plan.warnings(sample_of(views, rows))
+        return in_slabs(plan, views, self._threads, finish), notes
 
     def _result(
         self, volume: Array, geometry: Geometry, options: Options, record: dict[str, Any]
@@ -184,7 +222,7 @@ class _Scan:
             "name": f"{known.get('name', 'Scan')} FDK",
             "value_unit": "HU" if options.water_per_mm else "1/mm",
             "padding_value": air,
-            "window": _WATER_WINDOW if options.water_per_mm else display_window(data, air),
+            "window": _WATER_WINDOW if options.water_per_mm else _window_of(data),
             "source_paths": known.get("source_paths", ()),
             "settings": settings,
         }

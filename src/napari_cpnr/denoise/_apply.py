@@ -4,12 +4,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from napari_cpnr.core.checks import checked_image, checked_number
+from napari_cpnr.core.checks import checked_lazy, checked_number
 from napari_cpnr.core.image import Array
 from napari_cpnr.core.parallel import Progress
 from napari_cpnr.core.random import checked_seed
 from napari_cpnr.denoise._filter import Setup
-from napari_cpnr.denoise._flat_areas import FlatAreas, find_flat_areas
+from napari_cpnr.denoise._flat_areas import FlatAreas
 from napari_cpnr.denoise._job import rounding_warnings
 from napari_cpnr.denoise._noise_model import NoiseModel
 from napari_cpnr.denoise._registry import find_filter
@@ -60,41 +60,13 @@ def apply_filter(
     """
     chosen, seed = find_filter(method), checked_seed(seed)
     strength = checked_number(strength, "strength", 0, chosen.most_strength)
-    array = checked_image(data)
+    array = checked_lazy(data)
     setup = Setup(chosen, Scene.of(array, noise, padding_value, spacing_mm), options or {})
-    return filter_all(setup, array, strength, seed, threads, progress)
-
-
-def filter_all(
-    setup: Setup,
-    array: Array,
-    strength: float,
-    seed: int,
-    threads: int | None,
-    progress: Progress | None,
-) -> FilterResult:
     image = setup.run(array, strength, seed, threads, progress)
-    return _result(setup, array, image, setup.scene.areas, setup.settings(strength, seed))
+    return filter_result(setup, array, image, setup.scene.areas, setup.settings(strength, seed))
 
 
-def filter_slice(
-    setup: Setup, data: Any, index: tuple[int, ...], strength: float, seed: int, progress: Progress
-) -> FilterResult:
-    """One slice of `data`, from only the slices that reach it."""
-    values, place = setup.parameters(strength), index
-    if values.get("volumetric") and index:
-        reach = int(3 * checked_number(values["sigma_slices"], "sigma_slices", 0)) + 1
-        first = max(index[-1] - reach, 0)
-        place = (*index[:-1], slice(first, index[-1] + reach + 1))  # type: ignore[arg-type]
-    before = checked_image(data[place])
-    after = setup.run(before, strength, seed, None, progress)
-    if before.ndim > 2:
-        before, after = before[index[-1] - first], after[index[-1] - first]
-    areas = find_flat_areas(before, padding_value=setup.scene.padding_value)
-    return _result(setup, before, after, areas, setup.settings(strength, seed))
-
-
-def _result(
+def filter_result(
     setup: Setup, before: Array, after: Array, areas: FlatAreas | None, settings: dict[str, Any]
 ) -> FilterResult:
     scene = setup.scene

@@ -8,14 +8,15 @@ import numpy as np
 
 from napari_cpnr.core.checks import (
     check_size,
-    checked_image,
     checked_integer,
+    checked_lazy,
     checked_number,
     checked_padding,
     shape_text,
 )
 from napari_cpnr.core.errors import InputError, ResultWarning
 from napari_cpnr.core.image import Array
+from napari_cpnr.core.lazy import is_lazy
 from napari_cpnr.core.parallel import Progress
 from napari_cpnr.denoise._covariance import NoiseCovariance
 from napari_cpnr.denoise._neighbours import Neighbours, Weighting
@@ -56,11 +57,11 @@ def bilateral(
     Tomasi and Manduchi, 1998.
     """
     sigma = checked_number(sigma_range, "sigma_range", 0, above=True)
-    array = checked_image(data)
+    array = checked_lazy(data)
     weighting = Weighting.independent(
         Neighbours.within(sigma_spatial, array.shape, volumetric), [sigma]
     )
-    return weighting.apply([array], checked_padding(padding_value), threads, progress)[0]
+    return weighting.apply_to_one(array, checked_padding(padding_value), threads, progress)
 
 
 def multiband_bilateral(
@@ -177,11 +178,12 @@ def checked_bands(bands: Any) -> list[Array]:
     listed = list(bands)
     if not 1 <= len(listed) <= MAX_BANDS:
         raise InputError(f"There are {len(listed)} bands, and from 1 to {MAX_BANDS} are needed.")
-    arrays = [checked_image(band, f"Band {number}") for number, band in enumerate(listed, start=1)]
+    arrays = [checked_lazy(band, f"Band {number}") for number, band in enumerate(listed, start=1)]
     if any(array.shape != arrays[0].shape for array in arrays):
         shapes = ", ".join(shape_text(array.shape) for array in arrays)
         raise InputError(f"The bands must be registered and of one shape, not {shapes}.")
-    check_size((len(arrays), *arrays[0].shape), "The set of bands")
+    if not any(map(is_lazy, arrays)):
+        check_size((len(arrays), *arrays[0].shape), "The set of bands")
     return arrays
 
 

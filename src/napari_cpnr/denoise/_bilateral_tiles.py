@@ -1,30 +1,41 @@
 """Cut an image or a volume into the tiles that the bilateral kernels work on."""
 
-import itertools
 import math
 from collections.abc import Sequence
+from itertools import accumulate, pairwise, product
 
 import numpy as np
 
 from napari_cpnr.core.image import Array
+from napari_cpnr.core.lazy import Box, Chunks
 from napari_cpnr.denoise._bilateral_kernel import BEYOND_IMAGE, MARGIN, WANTED
 from napari_cpnr.denoise._gaps import gaps_of
 from napari_cpnr.denoise._slices import as_float32
-
-Box = tuple[slice, ...]
 
 WEIGHTS_PER_TILE = 2**26  # about 20 ms, which is how long Cancel waits
 _WIDEST, _TALLEST = 512, 128  # beyond these a tile no longer stays in the cache
 _LANES = 16  # rows of whole vectors leave the kernels no odd pixels to take one by one
 
 
-def boxes(shape: tuple[int, ...], reach: Array, weights_per_pixel: int) -> list[Box]:
-    """They do not depend on the number of threads, and so neither does the rounding."""
+def cells(shape: tuple[int, ...], reach: Array, weights_per_pixel: int) -> Chunks:
+    """The tiles' sizes. They depend on neither threads nor chunks, and so nor does the rounding."""
     width = min(shape[-1], _WIDEST) + 2 * reach[-1]
     rows = WEIGHTS_PER_TILE / (width * max(weights_per_pixel, 1))
     side = min(math.ceil(rows ** (1 / (len(shape) - 1))), _TALLEST)
-    spans = [*(_spans(size, side) for size in shape[:-1]), _spans(shape[-1], _WIDEST)]
-    return list(itertools.product(*spans))
+    return (*(_sizes(size, side) for size in shape[:-1]), _sizes(shape[-1], _WIDEST))
+
+
+def boxes(grid: Chunks, within: Box) -> list[Box]:
+    spans = (
+        [slice(*ends) for ends in pairwise([0, *accumulate(sizes)]) if a.start <= ends[0] < a.stop]
+        for sizes, a in zip(grid, within, strict=True)
+    )
+    return list(product(*spans))
+
+
+def margin_of(reach: Array) -> Array:
+    """A step along a row can run on into the next one, so the first and last have a spare."""
+    return reach + (np.arange(len(reach)) == len(reach) - 2)
 
 
 class Tile:
@@ -33,8 +44,7 @@ class Tile:
     def __init__(self, bands: Sequence[Array], box: Box, reach: Array, padding: float | None):
         self._bands, self._box = bands, box
         start, stop = np.array([(span.start, span.stop) for span in box]).T
-        # A step along a row can run on into the next one, so the first and last have a spare.
-        margin = reach + (np.arange(len(reach)) == len(reach) - 2)
+        margin = margin_of(reach)
         shape, corner = stop - start + 2 * margin, start - margin
         shape[-1] += -shape[-1] % _LANES
         low, high = np.maximum(corner, 0), np.minimum(stop + margin, bands[0].shape)
@@ -71,6 +81,6 @@ def _between(start: Array, stop: Array) -> Box:
     return tuple(map(slice, start, stop))
 
 
-def _spans(size: int, most: int) -> list[slice]:
+def _sizes(size: int, most: int) -> tuple[int, ...]:
     count = math.ceil(size / most)
-    return [slice(size * n // count, size * (n + 1) // count) for n in range(count)]
+    return tuple(size * (n + 1) // count - size * n // count for n in range(count))

@@ -2,13 +2,14 @@
 
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import fft
 
 from napari_cpnr.core.checks import (
-    checked_image,
+    checked_lazy,
     checked_number,
     checked_padding,
     pixel_spacing,
@@ -16,6 +17,8 @@ from napari_cpnr.core.checks import (
 )
 from napari_cpnr.core.errors import InputError, ResultWarning
 from napari_cpnr.core.image import Array
+from napari_cpnr.core.lazy import is_lazy
+from napari_cpnr.core.overlap import by_slices
 from napari_cpnr.core.parallel import Progress
 from napari_cpnr.denoise._gaps import filled_from_nearest, gaps_of
 from napari_cpnr.denoise._slices import as_float32, for_each_slice
@@ -77,6 +80,14 @@ def blend_checked(
     threads: int | None,
     progress: Progress | None,
 ) -> Array:
+    if any(map(is_lazy, arrays)):
+        return by_slices(
+            lambda *blocks, threads: blend_checked(
+                blocks, pitch, crossovers, padding_value, threads, None
+            ),
+            *arrays,
+            threads=threads,
+        )
     result = np.empty(arrays[0].shape, np.float32)
 
     def blend_one(_: int, index: tuple[int, ...], workers: int, done: Progress) -> None:
@@ -104,6 +115,12 @@ def band_images(
     progress: Progress | None,
 ) -> list[Array]:
     """What each image gives to `blend`. They sum to it, and are NaN where it has no data."""
+    if any(map(is_lazy, arrays)):
+
+        def band_of(number: int, *blocks: Array, threads: int) -> Array:
+            return band_images(blocks, pitch, crossovers, padding_value, None)[number]
+
+        return [by_slices(partial(band_of, number), *arrays) for number in range(len(arrays))]
     bands = [np.empty(arrays[0].shape, np.float32) for _ in arrays]
 
     def split_one(_: int, index: tuple[int, ...], workers: int, done: Progress) -> None:
@@ -165,7 +182,7 @@ def cutoff_warnings(cutoff_per_mm: float, pitch: tuple[float, float]) -> list[st
 def checked_images(images: Any) -> list[Array]:
     if not np.iterable(images) or len(images := list(images)) < 2:
         raise InputError("Blending needs a list of two or more images, lowest band first.")
-    arrays = [checked_image(image, f"Image {n}") for n, image in enumerate(images, start=1)]
+    arrays = [checked_lazy(image, f"Image {n}") for n, image in enumerate(images, start=1)]
     if any(array.shape != arrays[0].shape for array in arrays):
         shapes = ", ".join(shape_text(array.shape) for array in arrays)
         raise InputError(f"The images to blend must have one shape, not {shapes}.")

@@ -28,7 +28,7 @@ def _cpnr(data: Array, run: Run, preset: Any, strength: float, **extent: Any) ->
     if extent.get("volumetric") and scene.spacing_mm:
         extent["spacing_mm"] = scene.spacing_mm[-data.ndim :]
     job = prepare(data, preset, strength, noise, run.seed, run.padding_value, **extent)
-    return job.run_block(data, threads=run.threads, progress=run.progress)
+    return job.run(data, run.threads, run.progress)
 
 
 def _bilateral_defaults(scene: Scene, given: Given) -> dict[str, Any]:
@@ -59,7 +59,9 @@ def _bilateral(
 
 
 def _diffusion_defaults(scene: Scene, given: Given) -> dict[str, Any]:
-    is_root = given.get("homomorphic", scene.is_counts and not given.get("follow_noise"))
+    is_root = given.get("homomorphic")
+    if is_root is None:
+        is_root = not given.get("follow_noise") and scene.is_counts
     sigma = scene.sigma / (2 * max(scene.level, scene.sigma, 1e-300) ** 0.5 if is_root else 1)
     passes = max(2, round(4 * scene.grain_px**2))
     return {

@@ -12,6 +12,7 @@ from scipy import fft
 from napari_cpnr.core.checks import shape_text
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
+from napari_cpnr.core.lazy import read_box
 from napari_cpnr.denoise._gaps import gaps_of
 from napari_cpnr.denoise._neighbours import Neighbours, Weighting
 from napari_cpnr.denoise._noise_estimate import region_doubts
@@ -82,7 +83,7 @@ def _centred(bands: Sequence[Array], region: Any, padding: float | None) -> tupl
             f"The noise region is {shape_text(inside.shape)} pixels in {len(bands)} bands, and the "
             f"limit is {MAX_REGION_VALUES:,} values. Choose a smaller one, or fewer slices."
         )
-    values = np.array([band[box] for band in bands], np.float64)
+    values = np.array([read_box(band, box) for band in bands], np.float64)
     inside = inside & ~gaps_of(values, padding).any(axis=0)
     needed = max(FEWEST_PIXELS, 10 * len(bands))
     if (count := int(inside.sum())) < needed:

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from napari_cpnr.core.checks import checked_image
+from napari_cpnr.core.checks import checked_lazy
 from napari_cpnr.core.errors import InputError, ResultWarning
 from napari_cpnr.core.image import Array
+from napari_cpnr.core.lazy import is_lazy
+from napari_cpnr.core.overlap import mapped
 from napari_cpnr.core.parallel import Progress
 from napari_cpnr.denoise._flat_areas import FlatAreas, find_flat_areas
 from napari_cpnr.denoise._job import Job
@@ -21,7 +23,7 @@ from napari_cpnr.denoise._plan import Plan
 from napari_cpnr.denoise._prepare import check_depth, check_fits, prepare, slices_of
 from napari_cpnr.denoise._recipe import Recipe
 from napari_cpnr.denoise._scene import typical_intensity
-from napari_cpnr.denoise._slices import as_float32, for_each_piece
+from napari_cpnr.denoise._slices import as_float32, for_each_piece, place_in_volume
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +80,8 @@ def cpnr(
     Parameters
     ----------
     data
-        An image, stack or series of any real type.
+        An image, stack or series of any real type. A dask array gives a lazy result, which is
+        the same for any chunks. Its noise is estimated now, from a sample.
     preset
         One of `PRESETS`, or a `Recipe` of your own.
     strength
@@ -113,11 +116,11 @@ def cpnr(
     Chapter 2 of the CPNR dissertation, which develops an idea that Dobbins presented to the
     Radiological Society of North America in 1996.
     """
-    array = checked_image(data)
+    array = checked_lazy(data)
     extent = {"reduction": reduction, "volumetric": volumetric, "spacing_mm": spacing_mm}
     job = _prepared(array, preset, strength, noise, seed, padding_value, **extent)
     _warn(job.warnings(array))
-    return job.run_block(array, threads=threads, progress=progress)
+    return job.run(array, threads, progress)
 
 
 def cpnr_result(
@@ -135,11 +138,10 @@ def cpnr_result(
     progress: Progress | None = None,
 ) -> CpnrResult:
     """`cpnr`, with the polarity map, the noise model and the share of variance removed."""
-    array = checked_image(data)
+    array = checked_lazy(data)
     extent = {"reduction": reduction, "volumetric": volumetric, "spacing_mm": spacing_mm}
     job = _prepared(array, preset, strength, noise, seed, padding_value, **extent)
-    signs = np.empty(array.shape, np.int8)
-    image = job.run_block(array, None, signs, threads, progress)
+    image, signs = job.run_with_polarity(array, threads, progress)
     areas = job.areas or find_flat_areas(array, padding_value=job.padding_value)
     return result_of(job, array, image, signs, areas)
 
@@ -184,7 +186,7 @@ def polarity(
         residual_threshold=residual_threshold,
         supermajority=supermajority,
     )
-    array = checked_image(data)
+    array = checked_lazy(data)
     check_fits(array.shape, recipe.length)
     slices = slices_of(array.shape, volumetric, spacing_mm)
     if slices:
@@ -195,17 +197,26 @@ def polarity(
         model = estimate_noise(array) if recipe.residual_threshold or slices else NoiseModel()
         doubts = model.warnings if recipe.residual_threshold else ()
     _warn(doubts)
-    signs, noise_map = np.empty(array.shape, np.float32), NoiseMap(model, grain_of(model))
+    noise_map, apart = NoiseMap(model, grain_of(model)), None if slices is None else slices.apart
 
-    def vote_on(index: tuple[int, ...], workers: int, done: Progress) -> None:
-        pixels = as_float32(array[index]).reshape(volume_shape(array[index].shape))
-        origin = (index[-1] if index and not slices else 0, 0, 0)
-        apart = None if slices is None else slices.apart
-        canvas = Canvas(pixels, ~np.isfinite(pixels), noise_map, apart, workers, origin)
-        vote(canvas, recipe, signs[index].reshape(pixels.shape), done)
+    def vote_on_block(
+        block: Array, origin: tuple[int, ...], threads: int | None, done: Progress | None = None
+    ) -> Array:
+        signs = np.empty(block.shape, np.float32)
 
-    for_each_piece(array.shape, vote_on, slices is not None, threads, progress)
-    return signs
+        def vote_on(index: tuple[int, ...], workers: int, done: Progress) -> None:
+            pixels = as_float32(block[index]).reshape(volume_shape(block[index].shape))
+            place = place_in_volume(origin, index)
+            canvas = Canvas(pixels, ~np.isfinite(pixels), noise_map, apart, workers, place)
+            vote(canvas, recipe, signs[index].reshape(pixels.shape), done)
+
+        for_each_piece(block.shape, vote_on, apart is not None, threads, done)
+        return signs
+
+    if is_lazy(array):
+        reach = (recipe.length // 2,) * (3 if slices else 2)
+        return mapped(vote_on_block, [array], reach, threads=threads)
+    return vote_on_block(array, (0,) * array.ndim, threads, progress)
 
 
 def _prepared(array: Array, preset: Any, strength: Any, *others: Any, **extent: Any) -> Job:
@@ -218,7 +229,7 @@ def result_of(
     job: Job, before: Array, image: Array, signs: Array, areas: FlatAreas | None
 ) -> CpnrResult:
     removed = None if areas is None or areas.are_few else areas.variance_removed(before, image)
-    level = typical_intensity(image, areas)
+    level = typical_intensity(before, areas)
     return CpnrResult(image, signs, job.noise, level, removed, job.settings(), job.warnings(before))
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass, field, is_dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,9 @@ import numpy as np
 from napari_cpnr.core.checks import checked_number
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
-from napari_cpnr.core.parallel import Progress, part
+from napari_cpnr.core.overlap import by_pixels
+from napari_cpnr.core.parallel import Progress
 from napari_cpnr.core.typed import typed_assignment, typed_flag, typed_number
-from napari_cpnr.denoise._gaps import gaps_of
 from napari_cpnr.denoise._noise_model import noise_settings
 from napari_cpnr.denoise._scene import Scene
 from napari_cpnr.denoise._slices import as_float32
@@ -134,20 +135,15 @@ class Setup:
     ) -> Array:
         values, scene = self.parameters(strength), self.scene
         if not values[self.filter.scaled]:
-            return np.array(as_float32(data))
+            return by_pixels(lambda block: np.array(as_float32(block)), data)
         if not values.pop("follow_noise", False):
             return self.filter.function(
                 data, Run(scene, seed, scene.padding_value, threads, progress), **values
             )
-        data, stabiliser = as_float32(data), Stabiliser.of(scene.noise, scene.level)
-        even, gaps = stabiliser.forward(data), gaps_of(data, scene.padding_value)
-        np.copyto(even, np.nan, where=gaps)
-        even = self.filter.function(
-            even, Run(scene, seed, None, threads, part(progress, 0, 1)), **values
-        )
-        result = stabiliser.inverse(even)
-        np.copyto(result, data, where=gaps)
-        return result
+        stabiliser, padding = Stabiliser.of(scene.noise, scene.level), scene.padding_value
+        even = by_pixels(partial(stabiliser.forward, padding=padding), data)
+        even = self.filter.function(even, Run(scene, seed, None, threads, progress), **values)
+        return by_pixels(partial(stabiliser.inverse, padding=padding), even, data)
 
     def settings(self, strength: float, seed: int) -> dict[str, Any]:
         return {

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from napari_cpnr.core.image import Array
+from napari_cpnr.core.lazy import is_lazy
 from napari_cpnr.denoise._noise_field import fit_field
 from napari_cpnr.denoise._noise_fit import intensity_groups
 from napari_cpnr.denoise._noise_model import volume_shape
@@ -26,6 +27,7 @@ _FLATTEST_COARSENESS = 3.0
 _FLAT_COARSENESS = 8.0
 _LOUDEST = 4.0
 _PIXELS_FOR_SLICES = 2**16
+_LAZY_SLICES = 3
 _AIR_HU = (-1100, -850)
 ABOVE_AIR_HU = -500
 
@@ -50,16 +52,20 @@ class FlatAreas:
     def variance_removed(self, before: Array, after: Array) -> float:
         """The share of these areas' noise variance that a filter took away.
 
-        Anatomy that both images hold cancels in the difference of their variances.
+        Anatomy that both images hold cancels in the difference of their variances. A lazy result
+        is computed in a few slices only.
         """
+        is_sampled = is_lazy(after) and after.ndim > 2
+        kept = self.tiles.in_fullest_slices(_LAZY_SLICES) if is_sampled else np.s_[:]
         first, second = (
-            np.mean(detrended(self.tiles.read(image)) ** 2, axis=(1, 2))
+            np.mean(detrended(self.tiles.only(kept).read(image)) ** 2, axis=(1, 2))
             for image in (before, after)
         )
         weights = np.empty(len(self.tiles))
         for group in intensity_groups(self.intensity, self.variance):
             weights[group] = 1 / np.median(self.variance[group])  # every area counts alike
-        return float(np.sum(weights * (first - second)) / np.sum(weights * self.variance))
+        lost = np.sum(weights[kept] * (first - second))
+        return float(lost / np.sum((weights * self.variance)[kept]))
 
 
 def find_flat_areas(

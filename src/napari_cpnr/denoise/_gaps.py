@@ -1,13 +1,16 @@
 """Pixels that hold no value: they come back as they were, and reach no other pixel."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
-from napari_cpnr.core.checks import checked_image, checked_padding
+from napari_cpnr.core.checks import checked_lazy, checked_padding
 from napari_cpnr.core.image import Array
+from napari_cpnr.core.lazy import is_lazy
+from napari_cpnr.core.overlap import by_slices
 from napari_cpnr.core.parallel import Progress
 from napari_cpnr.denoise._slices import as_float32, check_grey, for_each_slice
 
@@ -37,8 +40,22 @@ def filter_slices(
     progress: Progress | None,
     is_slow: bool = False,
 ) -> Array:
-    array, padding_value = checked_image(data), checked_padding(padding_value)
+    array, padding_value = checked_lazy(data), checked_padding(padding_value)
     check_grey(array.shape)
+    if is_lazy(array):
+        each = partial(_filtered, function, padding_value, is_slow, progress=None)
+        return by_slices(each, array, threads=threads)
+    return _filtered(function, padding_value, is_slow, array, threads, progress)
+
+
+def _filtered(
+    function: SliceFilter,
+    padding_value: float | None,
+    is_slow: bool,
+    array: Array,
+    threads: int | None,
+    progress: Progress | None,
+) -> Array:
     result = np.empty(array.shape, np.float32)
 
     def filter_one(_: int, index: tuple[int, ...], workers: int, done: Progress) -> None:

@@ -1,11 +1,13 @@
 """One run of CPNR, from checked input to denoised pixels."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from napari_cpnr.core.image import Array, finite_sample
+from napari_cpnr.core.lazy import is_lazy
+from napari_cpnr.core.overlap import mapped
 from napari_cpnr.core.parallel import Progress, thread_map
 from napari_cpnr.denoise._flat_areas import FlatAreas
 from napari_cpnr.denoise._grain import Grain
@@ -14,7 +16,7 @@ from napari_cpnr.denoise._noise_model import NoiseModel, noise_settings, volume_
 from napari_cpnr.denoise._padding import REACH, unmeasured
 from napari_cpnr.denoise._passes import Canvas
 from napari_cpnr.denoise._plan import Plan
-from napari_cpnr.denoise._slices import as_float32, for_each_piece
+from napari_cpnr.denoise._slices import as_float32, for_each_piece, place_in_volume
 from napari_cpnr.denoise._trial import Slices
 
 
@@ -45,6 +47,22 @@ class Job:
         within = None if len(self.plan.recipes) > 1 else votes + REACH
         return (0 if self.slices is None else votes, within, within)
 
+    def run(self, data: Array, threads: int | None, progress: Progress | None) -> Array:
+        """Lazy if `data` is."""
+        if is_lazy(data):
+            return mapped(replace(self, areas=None).run_block, [data], self.reach, threads=threads)
+        return self.run_block(data, threads=threads, progress=progress)
+
+    def run_with_polarity(
+        self, data: Array, threads: int | None, progress: Progress | None
+    ) -> tuple[Array, Array]:
+        if is_lazy(data):
+            voted = replace(self, areas=None)._polarity_of_block
+            signs = mapped(voted, [data], self.reach, np.int8, threads=threads)
+            return self.run(data, threads, progress), signs
+        signs = np.empty(data.shape, np.int8)
+        return self.run_block(data, None, signs, threads, progress), signs
+
     def run_block(
         self,
         block: Array,
@@ -65,7 +83,7 @@ class Job:
             place = np.add(start, (*index, 0, 0, 0)[: block.ndim])
             number = int(np.ravel_multi_index(tuple(place[:-2]), leading)) if leading else 0
             shape = volume_shape(block[index].shape)
-            canvas = self._canvas(block[index], (0, *place.tolist())[-3:], number, workers)
+            canvas = self._canvas(block[index], place_in_volume(start, index), number, workers)
             signs = None if polarity is None else polarity[index].reshape(shape)
             self.plan.run(
                 canvas, self.strength, self.seed, result[index].reshape(shape), signs, done
@@ -93,6 +111,11 @@ class Job:
     def warnings(self, pixels: Array) -> tuple[str, ...]:
         """`pixels` are the image's, or some of them."""
         return self.noise.warnings + self.doubts + rounding_warnings(pixels, self.noise)
+
+    def _polarity_of_block(self, block: Array, origin: tuple[int, ...], threads: int) -> Array:
+        signs = np.empty(block.shape, np.int8)
+        self.run_block(block, origin, signs, threads)
+        return signs
 
     def _canvas(self, image: Array, origin: tuple[int, ...], number: int, threads: int) -> Canvas:
         pixels = as_float32(image).reshape(volume_shape(image.shape))

@@ -10,9 +10,11 @@ import numpy as np
 from napari_cpnr.core.checks import checked_number, shape_text
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
+from napari_cpnr.core.lazy import Box, Chunks, is_lazy, read_box, shifted, stacked
+from napari_cpnr.core.overlap import mapped
 from napari_cpnr.core.parallel import Progress, thread_map
 from napari_cpnr.denoise._bilateral_kernel import filter_bands, filter_one_band
-from napari_cpnr.denoise._bilateral_tiles import WEIGHTS_PER_TILE, Box, Tile, boxes
+from napari_cpnr.denoise._bilateral_tiles import WEIGHTS_PER_TILE, Tile, boxes, cells, margin_of
 from napari_cpnr.denoise._exp import LOG2_E, TERMS
 from napari_cpnr.denoise._gaps import gaps_of
 from napari_cpnr.denoise._slices import check_grey, for_each_slice
@@ -71,18 +73,24 @@ class Weighting:
         progress: Progress | None,
     ) -> Array:
         """The filtered bands, along a new first axis. A gap in one band is left alone in all."""
-        axes, shape = self.neighbours.offsets.shape[1], bands[0].shape
-        result = np.empty((len(bands), *shape), np.float32)
+        grid = self._grid(bands[0].shape)
+        if any(map(is_lazy, bands)):
+            return self._lazily(stacked(bands), grid, padding_value, threads, True)
+        whole = tuple(slice(0, size) for size in bands[0].shape)
+        return self._filtered(
+            bands, boxes(grid, whole[-len(grid) :]), padding_value, threads, progress
+        )
 
-        def filter_one(_: int, index: tuple[int, ...], workers: int, done: Progress) -> None:
-            pieces = [band[index] for band in bands]
-            in_all_bands: Any = (slice(None), *index)
-            self._fill(result[in_all_bands], pieces, padding_value, workers, done)
-
-        as_slices = (*shape[:-axes], math.prod(shape[-axes:-1]), shape[-1])
-        weights = math.prod(shape[-axes:]) * len(self.whitening) * len(bands)
-        for_each_slice(as_slices, filter_one, threads, progress, weights > 2 * WEIGHTS_PER_TILE)
-        return result
+    def apply_to_one(
+        self,
+        data: Array,
+        padding_value: float | None,
+        threads: int | None,
+        progress: Progress | None,
+    ) -> Array:
+        if is_lazy(data):
+            return self._lazily(data, self._grid(data.shape), padding_value, threads, False)
+        return self.apply([data], padding_value, threads, progress)[0]
 
     def around(self, bands: Sequence[Array], voxel: Sequence[int], padding: float | None) -> Array:
         """The range weights in a box about `voxel`. NaN marks what is no neighbour."""
@@ -91,7 +99,9 @@ class Weighting:
         places = np.r_[[voxel], voxel + np.pad(offsets, ((0, 0), (len(voxel) - len(reach), 0)))]
         is_inside = ((places >= 0) & (places < bands[0].shape)).all(axis=1)
         values = np.full((len(places), len(bands)), np.nan)
-        values[is_inside] = np.transpose([band[tuple(places[is_inside].T)] for band in bands])
+        low, high = places[is_inside].min(axis=0), places[is_inside].max(axis=0)
+        near = [read_box(band, tuple(map(slice, low, high + 1))) for band in bands]
+        values[is_inside] = np.transpose([each[*(places[is_inside] - low).T] for each in near])
         values[gaps_of(values, padding)] = np.nan
         scaled = np.einsum("kij,kj->ki", whitening, values[1:] - values[0])
         weights = np.full(2 * reach + 1, np.nan, np.float32)
@@ -99,10 +109,55 @@ class Weighting:
         weights[tuple(reach)] = 1
         return weights
 
+    def _grid(self, shape: tuple[int, ...]) -> Chunks:
+        """Of the filtered axes."""
+        reach, (offsets, bands, _) = self.neighbours.reach, self.whitening.shape
+        return cells(shape[-len(reach) :], reach, 2 * offsets * bands**2)
+
+    def _lazily(
+        self, data: Any, grid: Chunks, padding: float | None, threads: int | None, is_stack: bool
+    ) -> Any:
+        """If `is_stack`, the first axis holds the bands."""
+        axes, leading = len(grid), data.shape[: -len(grid)]
+
+        def filter_block(block: Array, origin: tuple[int, ...], core: Box, threads: int) -> Array:
+            tiles = [shifted(box, origin[-axes:]) for box in boxes(grid, core[-axes:])]
+            result = self._filtered([*block] if is_stack else [block], tiles, padding, threads)
+            return result if is_stack else result[0]
+
+        reach: list[int | None] = [0] * len(leading) + margin_of(self.neighbours.reach).tolist()
+        if is_stack:
+            reach[0] = None
+        everywhere = (*((1,) * size for size in leading), *grid)
+        return mapped(filter_block, [data], reach, grid=everywhere, threads=threads)
+
+    def _filtered(
+        self,
+        bands: Sequence[Array],
+        tiles: Sequence[Box],
+        padding_value: float | None,
+        threads: int | None,
+        progress: Progress | None = None,
+    ) -> Array:
+        """Only in `tiles`, of each slice or volume."""
+        axes, shape = self.neighbours.offsets.shape[1], bands[0].shape
+        result = np.empty((len(bands), *shape), np.float32)
+
+        def filter_one(_: int, index: tuple[int, ...], workers: int, done: Progress) -> None:
+            pieces = [band[index] for band in bands]
+            in_all_bands: Any = (slice(None), *index)
+            self._fill(result[in_all_bands], pieces, tiles, padding_value, workers, done)
+
+        as_slices = (*shape[:-axes], math.prod(shape[-axes:-1]), shape[-1])
+        weights = math.prod(shape[-axes:]) * len(self.whitening) * len(bands)
+        for_each_slice(as_slices, filter_one, threads, progress, weights > 2 * WEIGHTS_PER_TILE)
+        return result
+
     def _fill(
         self,
         result: Array,
         bands: Sequence[Array],
+        tiles: Sequence[Box],
         padding_value: float | None,
         threads: int,
         progress: Progress,
@@ -121,5 +176,4 @@ class Weighting:
                 filter_bands(rows, *layout, scales, TERMS)
             tile.copy_to(result)
 
-        tiles = boxes(bands[0].shape, reach, 2 * len(offsets) * len(bands) ** 2)
         thread_map(filter_box, tiles, threads=threads, progress=progress)

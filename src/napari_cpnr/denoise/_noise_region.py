@@ -1,6 +1,6 @@
 """Measure the noise in a region that the user says is flat."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral
 from typing import Any
@@ -10,7 +10,8 @@ import numpy as np
 from napari_cpnr.core.checks import shape_text
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
-from napari_cpnr.core.lazy import read_box
+from napari_cpnr.core.lazy import box_shape, read_box
+from napari_cpnr.core.roi import Roi
 from napari_cpnr.denoise._noise_model import NoiseModel, field_at
 from napari_cpnr.denoise._padding import unmeasured
 from napari_cpnr.denoise._slices import as_float32
@@ -38,7 +39,8 @@ def measure_region(
 ) -> RegionNoise:
     """The variance about a quadratic trend in each slice of `region`, pooled."""
     box, inside = box_and_mask(region, data.shape)
-    occupied = np.argwhere(inside.any(axis=(-2, -1)))
+    is_alike = not any(inside.strides[:-2])  # in every slice, so that it need not be searched
+    occupied = np.argwhere(np.ones(inside.shape[:-2]) if is_alike else inside.any(axis=(-2, -1)))
     totals = np.zeros(6)
     for index in map(tuple, occupied[:: len(occupied) // _MOST_SLICES + 1]):
         starts = (span.start + at for span, at in zip(box, index, strict=False))
@@ -79,6 +81,8 @@ def box_and_mask(
     region: Any, shape: tuple[int, ...], name: str = "The noise region"
 ) -> tuple[tuple[slice, ...], Array]:
     """The box round `region`, and which pixels of that box belong to it."""
+    if isinstance(region, Roi):
+        return _of_roi(region, shape, name)
     if isinstance(region, np.ndarray) and region.dtype == bool:
         if region.shape not in (shape, shape[-2:]):
             raise InputError(
@@ -101,6 +105,16 @@ def box_and_mask(
         )
     box = tuple(slice(0, size) for size in shape[: -len(box)]) + box
     return box, np.broadcast_to(inside, [span.stop - span.start for span in box])
+
+
+def _of_roi(roi: Roi, shape: tuple[int, ...], name: str) -> tuple[tuple[slice, ...], Array]:
+    """With no mask of the whole image, which may be larger than memory."""
+    if roi.axes != (-2, -1):
+        raise InputError(f"{name} crosses slices. Draw it in the view of the last two axes.")
+    plane = replace(roi, slices=(), name=name)
+    pixels, corner, _ = plane.placed(np.broadcast_to(False, shape[-2:]))
+    box = (*roi.spans(shape[:-2]), *map(slice, corner.tolist(), (corner + pixels.shape).tolist()))
+    return box, np.broadcast_to(~np.ma.getmaskarray(pixels), box_shape(box))
 
 
 def _checked_span(name: str, span: Any, size: int) -> slice:

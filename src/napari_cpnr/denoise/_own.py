@@ -3,7 +3,9 @@
 import importlib
 import inspect
 import runpy
+import threading
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,14 +13,19 @@ from typing import Any
 import numpy as np
 
 from napari_cpnr.core.calls import checked_call, described
+from napari_cpnr.core.checks import checked_lazy
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
+from napari_cpnr.core.lazy import is_lazy
+from napari_cpnr.core.overlap import mapped
 from napari_cpnr.core.parallel import Progress
 from napari_cpnr.denoise._filter import Filter, Parameter, Run
 from napari_cpnr.denoise._gaps import filled_from_nearest, filter_slices
+from napari_cpnr.denoise._slices import check_grey
 
 MOST_STRENGTH = 1e9  # nothing is known of its units
 
+_LOCK = threading.RLock()
 _Argument = inspect.Parameter
 _FORM = "It must be like f(image, strength), and return an image of the same shape."
 
@@ -108,16 +115,34 @@ def _run(
     **values: Any,
 ) -> Array:
     by_place = [values.pop(strength.name)] if strength.kind == strength.POSITIONAL_ONLY else []
-    seeds = np.random.default_rng(run.seed)
+    array = checked_lazy(data)
+    check_grey(array.shape)
+    leading = array.shape[:-2]
+    seeds = np.random.default_rng(run.seed).integers(2**31, size=leading)
+    padding = run.padding_value
 
-    def filter_slice(image: Array, _threads: int, done: Progress) -> Array:
-        seeded = {"seed": int(seeds.integers(2**31))} if takes_seed else {}
-        whole = filled_from_nearest(image, np.isnan(image))
-        result = checked_call(
-            lambda copy: function(copy, *by_place, **values, **seeded), whole, name
-        )
-        done(1)
-        return result
+    def filter_block(
+        block: Array, origin: tuple[int, ...], progress: Progress | None = None, **_: Any
+    ) -> Array:
+        own = iter(seeds[tuple(map(slice, origin[:-2], np.add(origin, block.shape)))].flat)
 
-    # One slice at a time, as it need not be safe for threads.
-    return filter_slices(data, filter_slice, run.padding_value, 1, run.progress)
+        def filter_slice(image: Array, _threads: int, done: Progress) -> Array:
+            seeded = {"seed": int(next(own))} if takes_seed else {}
+            whole = filled_from_nearest(image, np.isnan(image))
+            with _one_at_a_time():
+                result = checked_call(
+                    lambda copy: function(copy, *by_place, **values, **seeded), whole, name
+                )
+            done(1)
+            return result
+
+        return filter_slices(block, filter_slice, padding, 1, progress)
+
+    if is_lazy(array):
+        return mapped(filter_block, [array])
+    return filter_block(array, (0,) * array.ndim, run.progress)
+
+
+def _one_at_a_time() -> AbstractContextManager[Any]:
+    """A user's function need not be safe for threads. By name, a task need not carry the lock."""
+    return _LOCK

@@ -8,6 +8,7 @@ from itertools import product
 import numpy as np
 
 from napari_cpnr.core.image import Array
+from napari_cpnr.core.lazy import Box
 from napari_cpnr.core.parallel import Progress, part, thread_map
 from napari_cpnr.core.random import stream_key
 from napari_cpnr.denoise._ballot import ballot_for
@@ -31,8 +32,6 @@ from napari_cpnr.denoise._vote_kernel import (
 
 _SLICE_TILE = (1, 128, COLUMNS)  # its scratch arrays stay in the second-level cache
 _VOLUME_TILE = (16, ROWS_IN_VOLUME, COLUMNS)
-
-Box = tuple[slice, ...]
 
 
 @dataclass(frozen=True)

@@ -1,51 +1,79 @@
-"""CPNR on one slice at a time, quickly enough to follow a slider."""
+"""A filter on one slice at a time, quickly enough to follow a slider."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from napari_cpnr.core.checks import checked_image, checked_lazy
-from napari_cpnr.core.lazy import read_box
+from napari_cpnr.core.checks import checked_image, checked_lazy, checked_number
+from napari_cpnr.core.image import Array
+from napari_cpnr.core.lazy import as_readable, read_box, read_slice
 from napari_cpnr.core.parallel import Progress
+from napari_cpnr.denoise._apply import FilterResult, filter_result
 from napari_cpnr.denoise._cpnr import CpnrResult, result_of
+from napari_cpnr.denoise._filter import Setup
 from napari_cpnr.denoise._flat_areas import FlatAreas, find_flat_areas
-from napari_cpnr.denoise._noise_estimate import model_from, with_grain
+from napari_cpnr.denoise._noise_estimate import with_grain
 from napari_cpnr.denoise._noise_model import NoiseModel
 from napari_cpnr.denoise._prepare import prepare
+from napari_cpnr.denoise._registry import find_filter
+from napari_cpnr.denoise._scene import Scene
+
+Index = tuple[int, ...]
 
 
 class SliceView:
     """Learns an image's noise once. Use a new one for another image, or another source of noise."""
 
     def __init__(self) -> None:
-        self._model: NoiseModel | None = None
-        self._slice: tuple[tuple[int, ...], FlatAreas | None] | None = None
+        self._scene: Scene | None = None
+        self._slice: tuple[Index, FlatAreas | None] | None = None
 
     def result(
         self,
         data: Any,
-        index: tuple[int, ...],
+        index: Index,
+        method: str,
         noise: Callable[[], NoiseModel | None],
         progress: Progress,
-        **options: Any,
-    ) -> CpnrResult:
-        """The slice at `index`, exactly as `cpnr_result` with the same options would give it."""
-        data, padding = checked_lazy(data), options.get("padding_value")
-        if self._model is None:
-            given, areas = noise(), find_flat_areas(data, padding_value=padding)
-            self._model = with_grain(given, areas) if given else model_from(areas, data.shape)
-            self._slice = None if index else (index, areas)
-        job = prepare(data, noise=self._model, **options)
+        **arguments: Any,
+    ) -> CpnrResult | FilterResult:
+        """The slice at `index`, exactly as `cpnr_result` or `apply_filter` would give it."""
+        data = checked_lazy(data)
+        if self._scene is None:
+            self._scene = Scene.of(data, noise(), arguments["padding_value"])
+            self._slice = None if index else (index, self._scene.areas)
+        scene = replace(self._scene, spacing_mm=arguments["spacing_mm"])
+        if method == "cpnr":
+            return self._cpnr(data, index, scene, progress, arguments)
+        setup, seed = Setup(find_filter(method), scene, arguments["options"]), arguments["seed"]
+        strength = checked_number(arguments["strength"], "strength", 0, setup.filter.most_strength)
+        before = checked_image(read_slice(data, index))
+        if index:
+            after = read_slice(setup.run(as_readable(data), strength, seed), index)
+        else:
+            after = setup.run(before, strength, seed, None, progress)
+        areas = self._areas(before, index, scene)
+        return filter_result(setup, before, after, areas, setup.settings(strength, seed))
 
+    def _cpnr(
+        self, data: Any, index: Index, scene: Scene, progress: Progress, arguments: dict[str, Any]
+    ) -> CpnrResult:
+        job = prepare(data, noise=with_grain(scene.noise, scene.areas), **arguments)
         reach = [0] * len(index[1:]) + [job.reach[0] or 0] * bool(index)
         box = tuple(slice(max(i - r, 0), i + r + 1) for i, r in zip(index, reach, strict=True))
         block = checked_image(read_box(data, box))
         signs, origin = np.empty(block.shape, np.int8), (*(span.start for span in box), 0, 0)
         image = job.run_block(block, origin, signs, None, progress)
+        at = tuple(i - span.start for i, span in zip(index, box, strict=True))
+        return result_of(job, block[at], image[at], signs[at], self._areas(block[at], index, scene))
 
-        within = tuple(i - span.start for i, span in zip(index, box, strict=True))
+    def _areas(self, pixels: Array, index: Index, scene: Scene) -> FlatAreas | None:
         known = self._slice
         if known is None or known[0] != index:
-            self._slice = known = (index, find_flat_areas(block[within], padding_value=padding))
-        return result_of(job, block[within], image[within], signs[within], known[1])
+            self._slice = known = (
+                index,
+                find_flat_areas(pixels, padding_value=scene.padding_value),
+            )
+        return known[1]

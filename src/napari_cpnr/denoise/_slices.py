@@ -57,6 +57,11 @@ def for_each_piece(
         job(index, thread_count(threads), part(progress, number / count, (number + 1) / count))
 
 
+def place_in_volume(origin: tuple[int, ...], index: tuple[int, ...]) -> tuple[int, ...]:
+    """The slice, row and column at which the piece `index` of a block at `origin` starts."""
+    return (0, *np.add(origin, (*index, 0, 0, 0)[: len(origin)]).tolist())[-3:]
+
+
 def check_grey(shape: tuple[int, ...]) -> None:
     """Refuse what can only be rows, columns and colours."""
     if len(shape) == 3 and shape[-1] in (3, 4) and min(shape[:2]) > 16:

@@ -10,7 +10,9 @@ import numpy as np
 
 from napari_cpnr.core.image import Array
 from napari_cpnr.core.jit import kernel
+from napari_cpnr.denoise._gaps import gaps_of
 from napari_cpnr.denoise._noise_model import NoiseModel
+from napari_cpnr.denoise._slices import as_float32
 
 _LEAST_SIGMA, _GREATEST_SIGMA = 0.05, 1000.0  # as shares of σ at the typical intensity
 
@@ -38,11 +40,19 @@ class Stabiliser:
         slope = np.r_[np.diff(sigma**2) / np.diff(intensity), 0]
         return cls(np.stack([intensity, even, sigma, slope], axis=1))
 
-    def forward(self, image: Array) -> Array:
-        return _mapped(image.ravel(), self.pieces, False).reshape(image.shape)
+    def forward(self, image: Array, padding: float | None = None) -> Array:
+        """With NaN in the gaps."""
+        image = as_float32(image)
+        even = _mapped(image.ravel(), self.pieces, False).reshape(image.shape)
+        np.copyto(even, np.nan, where=gaps_of(image, padding))
+        return even
 
-    def inverse(self, image: Array) -> Array:
-        return _mapped(image.ravel(), self.pieces, True).reshape(image.shape)
+    def inverse(self, even: Array, original: Array, padding: float | None = None) -> Array:
+        """With the gaps of `original` as they were."""
+        original = as_float32(original)
+        image = _mapped(even.ravel(), self.pieces, True).reshape(even.shape)
+        np.copyto(image, original, where=gaps_of(original, padding))
+        return image
 
 
 @kernel

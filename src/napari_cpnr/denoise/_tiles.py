@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from napari_cpnr.core.image import Array
-from napari_cpnr.core.lazy import is_large, is_lazy, read_slice
+from napari_cpnr.core.lazy import from_slices, is_large, is_lazy
 from napari_cpnr.denoise._padding import unmeasured
 
 SAMPLE_PIXELS = 2**19  # enough for σ to 1%, so the cost does not grow with the image
@@ -61,6 +61,13 @@ class Tiles:
         """Up to so many pixels' worth, in a fixed random order."""
         return self.only(np.random.default_rng(0).permutation(len(self))[: pixels // self.size**2])
 
+    def in_fullest_slices(self, count: int) -> Array:
+        """Which tiles lie in the `count` slices that hold most."""
+        _, owner, held = np.unique(
+            self.corners[:-2].T, axis=0, return_inverse=True, return_counts=True
+        )
+        return np.isin(owner.ravel(), np.argsort(-held, kind="stable")[:count])
+
     def __len__(self) -> int:
         return self.corners.shape[1]
 
@@ -68,17 +75,19 @@ class Tiles:
     def pixels(self) -> int:
         return len(self) * self.size**2
 
-    def only(self, kept: Array) -> "Tiles":
+    def only(self, kept: Array | slice) -> "Tiles":
         return Tiles(self.size, self.corners[:, kept])
 
     def read(self, data: Array) -> Array:
         """A float64 copy of each tile: (tile, row, column)."""
         if is_lazy(data):
+            indices = sorted({tuple(each) for each in self.corners[:-2].T.tolist()})
+            places = [np.all(index == self.corners[:-2].T, axis=1) for index in indices]
+            takers = [Tiles(self.size, self.corners[-2:, here]).read for here in places]
+            found = from_slices(data, dict(zip(indices, takers, strict=True)))
             values = np.empty((len(self), self.size, self.size))
-            for index in {tuple(each) for each in self.corners[:-2].T.tolist()}:
-                here = np.all(index == self.corners[:-2].T, axis=1)
-                in_slice = Tiles(self.size, self.corners[-2:, here])
-                values[here] = in_slice.read(read_slice(data, index))
+            for here, tiles in zip(places, found, strict=True):
+                values[here] = tiles
             return values
         windows = sliding_window_view(data, (self.size, self.size), axis=(-2, -1))
         return windows[tuple(self.corners)].astype(np.float64)

@@ -1,5 +1,6 @@
 """Saving so that a failure leaves things as they were."""
 
+import re
 import secrets
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
@@ -7,6 +8,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from napari_cpnr.io._failures import unwritable, writing
+
+STAGING = re.compile(r"\.napari-cpnr-[0-9a-f]{12}")
 
 
 @contextmanager

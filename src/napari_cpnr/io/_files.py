@@ -102,9 +102,12 @@ def listing(folder: Path) -> tuple[list[Path], list[Path]]:
     return in_natural_order(files), in_natural_order(folders)
 
 
-def walk(root: Path) -> Iterator[tuple[Path, list[Path] | InputError]]:
+def walk(
+    root: Path, most: int | None = None, skipped: Path | None = None
+) -> Iterator[tuple[Path, list[Path] | InputError]]:
     """Each folder under `root`, nearest first, with its files or why they cannot be listed."""
-    queue, seen, count = [root], {root.resolve()}, 0
+    queue, seen, count = [root], {root.resolve(), (skipped or root).resolve()}, 0
+    most = most or MAX_ENTRIES
     for folder in queue:
         try:
             files, folders = listing(folder)
@@ -112,8 +115,8 @@ def walk(root: Path) -> Iterator[tuple[Path, list[Path] | InputError]]:
             yield folder, error
             continue
         count += len(files) + len(folders)
-        if count > MAX_ENTRIES:
-            raise unreadable(root, f"it holds over {MAX_ENTRIES:,} files. Open a folder within it")
+        if count > most:
+            raise unreadable(root, f"it holds over {most:,} files. Open a folder within it")
         yield folder, files
         for subfolder in folders:
             real = subfolder.resolve()

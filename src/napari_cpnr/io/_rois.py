@@ -1,9 +1,10 @@
 """ROIs in our own file, or in a table that the user typed."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, fields
 from pathlib import Path
+from typing import Any
 
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.roi import Roi
@@ -55,16 +56,17 @@ def _from_json(path: Path, text: str) -> list[Roi]:
             raise KeyError
         if record["format_version"] > FORMAT_VERSION:
             raise unreadable(path, "it is from a newer napari-cpnr. Upgrade to open it")
-        names = {field.name for field in fields(Roi)}
         try:
-            rois = [Roi(**{key: roi[key] for key in names & set(roi)}) for roi in record["rois"]]
+            return list(map(roi_of, record["rois"]))
         except InputError as error:
             raise unreadable(path, str(error).rstrip(".")) from None
-        if not all(
-            isinstance(roi.name, str) and isinstance(roi.measure, str | None) for roi in rois
-        ):
-            raise TypeError
-    return rois
+
+
+def roi_of(record: Mapping[str, Any]) -> Roi:
+    roi = Roi(**{each.name: record[each.name] for each in fields(Roi) if each.name in record})
+    if not (isinstance(roi.name, str) and isinstance(roi.measure, str | None)):
+        raise InputError("An ROI's name and measure must be text.")
+    return roi
 
 
 def _from_table(table: Table) -> list[Roi]:

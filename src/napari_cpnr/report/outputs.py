@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from napari_cpnr.core.image import Array, Image, derived, finite_sample
+from napari_cpnr.core.lazy import is_lazy
+from napari_cpnr.core.overlap import by_pixels
 from napari_cpnr.denoise import CpnrResult
 from napari_cpnr.denoise._band_job import BandJob
 from napari_cpnr.denoise._catalogue import FILTERS
@@ -27,10 +29,17 @@ def polarity_image(source: Image, result: CpnrResult) -> Image:
 
 def removed_image(source: Image, result: Denoised) -> Image:
     """The source less the result. It is 0 where the source is NaN or infinite."""
-    removed = np.zeros_like(result.image)
-    where = np.isfinite(result.image)
-    np.subtract(source.data, result.image, out=removed, where=where, casting="unsafe")
-    return as_difference(_made(source, result, removed, "-removed"))
+    removed = by_pixels(_difference, source.data, result.image)
+    # Each slice of a lazy one would have to be computed to find its range.
+    reach = is_lazy(removed) and 2 * float(result.noise.sigma(result.typical_intensity))
+    return as_difference(
+        _made(source, result, removed, "-removed"), (-reach, reach) if reach else None
+    )
+
+
+def _difference(before: Array, after: Array) -> Array:
+    removed = np.zeros_like(after)
+    return np.subtract(before, after, out=removed, where=np.isfinite(after), casting="unsafe")
 
 
 def compared_image(source: Image, outcome: "Outcome") -> Image:

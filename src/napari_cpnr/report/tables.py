@@ -3,7 +3,7 @@
 import csv
 import json
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from io import StringIO
 from typing import Any
 
@@ -17,6 +17,7 @@ _COLUMNS = (
     *("measure", "image", "roi", "quantity", "value", "low_95", "high_95", "unit"),
     *("x_name", "x", "x_unit", "warnings", "software", "format_version", "settings"),
 )
+FIGURE_COLUMNS = tuple(name for name in _COLUMNS if not name.startswith("x"))
 _STARTS_A_FORMULA = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
 
@@ -70,14 +71,15 @@ def as_json(findings: Sequence[Finding]) -> str:
 
 def as_csv(findings: Sequence[Finding]) -> str:
     """A row for each figure and then for each point of a curve. Figures carry the settings."""
+    kinds = (figure_rows, _curve_rows)
+    return csv_text(_COLUMNS, (row for rows in kinds for each in findings for row in rows(each)))
+
+
+def csv_text(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> str:
     text = StringIO()
-    writer = csv.DictWriter(text, _COLUMNS)
+    writer = csv.DictWriter(text, columns)
     writer.writeheader()
-    for rows in (_figure_rows, _curve_rows):
-        for finding in findings:
-            names = {"measure": finding.measure, "image": finding.image, "roi": finding.roi_name}
-            for row in rows(finding):
-                writer.writerow({key: _cell(value) for key, value in {**names, **row}.items()})
+    writer.writerows({key: _cell(value) for key, value in row.items()} for row in rows)
     return text.getvalue()
 
 
@@ -140,8 +142,13 @@ def _curve_name(series: Any) -> str:
     return " ".join(filter(None, words))
 
 
-def _figure_rows(finding: Finding) -> Iterator[dict[str, Any]]:
+def _names(finding: Finding) -> dict[str, Any]:
+    return {"measure": finding.measure, "image": finding.image, "roi": finding.roi_name}
+
+
+def figure_rows(finding: Finding) -> Iterator[dict[str, Any]]:
     shared = {
+        **_names(finding),
         "warnings": " ".join(finding.warnings),
         "software": NAME_AND_VERSION,
         "format_version": FORMAT_VERSION,
@@ -161,6 +168,7 @@ def _figure_rows(finding: Finding) -> Iterator[dict[str, Any]]:
 def _curve_rows(finding: Finding) -> Iterator[dict[str, Any]]:
     for each in finding.series:
         names = {
+            **_names(finding),
             "quantity": _curve_name(each),
             "unit": each.y_unit,
             "x_name": each.x_name.lower(),

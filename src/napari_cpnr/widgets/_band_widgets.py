@@ -15,9 +15,9 @@ from napari_cpnr.denoise._band_job import COVARIANCE, MULTIBAND, USUAL_SIGMA_PX,
 from napari_cpnr.report.outputs import band_images
 from napari_cpnr.report.summary import rounded
 from napari_cpnr.widgets._checklist import Checklist
-from napari_cpnr.widgets._layers import ROLE, LayerData, Source, input_layers
+from napari_cpnr.widgets._layers import ROLE, LayerData, Source, input_layers, ready_to_show
 from napari_cpnr.widgets._panel import Job, Panel
-from napari_cpnr.widgets._places import pixel_at
+from napari_cpnr.widgets._places import nearest_slice, pixel_at
 from napari_cpnr.widgets._region_picker import RegionPicker
 
 
@@ -92,9 +92,10 @@ class MultibandWidget(Panel):
             raise InputError("Tick the layers that are the bands.")
         sources, shapes = [Source.of(layer) for layer in layers], self.region.box.value
         is_drawn = shapes is not None and shapes.nshapes > 0
-        region = self.region.mask(layers[0]) if is_drawn or self.method == COVARIANCE else None
+        region = self.region.flat_area(layers[0]) if is_drawn or self.method == COVARIANCE else None
         choices = (self.sigma_spatial.value, self.strength.value, self.volumetric.value)
         title = self.method.removesuffix("-bilateral")
+        index = nearest_slice(self._viewer, layers[0])
 
         def work(progress: Progress) -> tuple[BandJob, list[LayerData]]:
             images = [source.image() for source in sources]
@@ -108,9 +109,8 @@ class MultibandWidget(Panel):
                 padding,
             )
             made = band_images(images, job, job.weighting.apply(job.bands, padding, None, progress))
-            return job, [
-                source.alike(each, title) for source, each in zip(sources, made, strict=True)
-            ]
+            alike = [source.alike(each, title) for source, each in zip(sources, made, strict=True)]
+            return job, ready_to_show(alike, index)
 
         def show(outcome: tuple[BandJob, list[LayerData]]) -> None:
             job, made = outcome

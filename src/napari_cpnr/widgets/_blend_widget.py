@@ -28,8 +28,15 @@ from napari_cpnr.denoise._blend import (
 from napari_cpnr.denoise._presets import LOW_TO_MID, MID_TO_HIGH
 from napari_cpnr.report.figures import BAND_NAMES, draw_bands
 from napari_cpnr.report.outputs import as_difference
-from napari_cpnr.widgets._layers import UNITLESS_SCALE, LayerData, Source, input_layers
+from napari_cpnr.widgets._layers import (
+    UNITLESS_SCALE,
+    LayerData,
+    Source,
+    input_layers,
+    ready_to_show,
+)
 from napari_cpnr.widgets._panel import Job, Panel
+from napari_cpnr.widgets._places import nearest_slice
 
 _PAPER_PITCH_MM = 0.2
 
@@ -80,7 +87,10 @@ class BlendWidget(Panel):
         warnings = cutoff_warnings(crossovers[-1][0], pitch) + _mismatches(images, pitch)
         if all(box.value == self.low.value for box in boxes):
             warnings.append("Every band comes from the same layer, so the blend equals it.")
-        padding = images[0].metadata.get("padding_value")
+        padding, index = (
+            images[0].metadata.get("padding_value"),
+            nearest_slice(self._viewer, self.low.value),
+        )
         settings = {
             "pixel_mm": list(pitch),
             "cutoffs_per_mm": [cutoff for cutoff, _ in crossovers],
@@ -109,7 +119,7 @@ class BlendWidget(Panel):
                     made = derived(base, band, f"blend-{name}", settings)
                     made = made if name == "low" else as_difference(made)
                     layers.append(sources[0].alike(made, f"{name} band", visible=False))
-            return layers
+            return ready_to_show(layers, index)
 
         def show(layers: list[LayerData]) -> None:
             self._viewer.layers.selection.active = self.add_layers(layers)[0]

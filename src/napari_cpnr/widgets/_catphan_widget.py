@@ -10,6 +10,7 @@ from qtpy.QtWidgets import QFileDialog
 
 from napari_cpnr import io
 from napari_cpnr.analysis.catphan import KEY, analysed, findings_of, middle_slice, module_of
+from napari_cpnr.batch._steps import CatphanStep
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array, Image
 from napari_cpnr.core.parallel import Progress
@@ -28,6 +29,7 @@ from napari_cpnr.widgets._layers import Source, bring_into_view, input_layers
 from napari_cpnr.widgets._measure_panel import lacks_spacing
 from napari_cpnr.widgets._panel import Job, Panel, shortened
 from napari_cpnr.widgets._roi_layer import RoiLayer, new_shapes, slices_text, with_slices
+from napari_cpnr.widgets._saving import SettingsSaver
 from napari_cpnr.widgets._shapes_warm_up import warm_up_shapes
 
 
@@ -37,6 +39,7 @@ class CatphanWidget(Panel):
         self.found: Catphan | None = None
         self.rois: RoiLayer | None = None
         self._measured: tuple[Any, Image] | None = None
+        self._are_rois_own = False
         self._doubts: Sequence[str] = ()  # those of the search, which hold while its ROIs are used
         self.image = self.image_box(
             "image", "Image", "Axial slices of a Catphan 503, 504, 600 or 604."
@@ -68,10 +71,18 @@ class CatphanWidget(Panel):
             Plot(napari_viewer),
             FindingLayers(napari_viewer),
         )
-        self._files = button_row(self.save_button, self.save_rois_button, self.load_button)
+        self.settings = SettingsSaver(self, self._steps)
+        self.settings.button.tooltip = (
+            "For 'napari-cpnr batch'. ROIs that you moved or loaded are saved too. Otherwise the "
+            "phantom is found in each scan."
+        )
+        self._files = (
+            button_row(self.save_button, self.settings.button),
+            button_row(self.save_rois_button, self.load_button),
+        )
         self.lay_out(
             Container(widgets=[self.image, self.spacing, self.module, self.slices]),
-            self._files.native,
+            *(row.native for row in self._files),
             self.plot,
             self.table,
         )
@@ -129,6 +140,10 @@ class CatphanWidget(Panel):
                 ),
             )
 
+    def _steps(self) -> list[CatphanStep]:
+        rois = list(self.found.rois.values()) if self.found and self._are_rois_own else []
+        return [CatphanStep(rois, typed_spacing(self.spacing.value, "The pixel size"))]
+
     def _results(self) -> tuple[Catphan, Image]:
         if self.found is None or self._measured is None:
             raise InputError("There are no results yet.")
@@ -149,7 +164,7 @@ class CatphanWidget(Panel):
             found, picture = outcome
             if layer not in self._viewer.layers:
                 raise InputError("The image was closed while it was measured.")
-            self._measured = (layer, image)
+            self._measured, self._are_rois_own = (layer, image), rois is not None
             if rois is None:
                 self._doubts = found.settings["search_warnings"]
             findings = findings_of(found, image)

@@ -103,7 +103,7 @@ class DistortionWidget(Panel):
             "strength": self.strength.value,
         }
         image = Source.of(layer).image() if kind == _OWN else None
-        region = self.region.mask(layer) if image else None
+        region = self.region.flat_area(layer) if image else None
         metadata = image.metadata if image else {}
 
         def work(progress: Progress) -> tuple[list[Finding], dict[str, Array]]:

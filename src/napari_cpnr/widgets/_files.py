@@ -10,7 +10,8 @@ from napari.utils.notifications import show_error, show_warning
 from napari_cpnr import io
 from napari_cpnr.core.errors import InputError, ResultWarning
 from napari_cpnr.core.image import Image
-from napari_cpnr.io._files import RAW_SUFFIXES
+from napari_cpnr.core.lazy import is_lazy
+from napari_cpnr.io._files import RAW_SUFFIXES, is_zarr
 from napari_cpnr.io._read import looks_readable
 from napari_cpnr.widgets._layers import UNITLESS_SCALE, LayerData, Source, layer_data
 
@@ -43,14 +44,21 @@ def _read(path: Paths) -> list[Image]:
             f"{first.name} is a raw dump, so its shape and type are needed. "
             "Use File > IO Utilities > Open raw dump."
         )
-    return io.read_all(path)
+    return io.read_all(path, lazy="large")
 
 
 def announced_layer(image: Image) -> LayerData:
     """The layer for `image`, once its warnings have been shown."""
     if image.warnings:
         show_warning(f"{image.metadata.get('name')}: {' '.join(image.warnings)}")
-    return layer_data(image)
+    data, options, kind = layer_data(image)
+    first, *others = map(Path, image.metadata.get("source_paths") or [""])
+    if is_lazy(data) and not others and is_zarr(first):
+        from napari_cpnr.io._zarr_read import smaller_levels
+
+        if levels := smaller_levels(first, data.shape):
+            return [data, *levels], {**options, "multiscale": True}, kind
+    return data, options, kind
 
 
 def write_image(path: str, data: Any, state: dict[str, Any]) -> list[str]:

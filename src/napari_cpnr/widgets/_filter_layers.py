@@ -2,6 +2,7 @@
 
 from napari.utils import Colormap
 
+from napari_cpnr.analysis.scorecard import title_of
 from napari_cpnr.core.image import Image
 from napari_cpnr.denoise import CpnrResult
 from napari_cpnr.report.figures import BLUE, ORANGE
@@ -10,11 +11,21 @@ from napari_cpnr.report.summary import Denoised
 from napari_cpnr.widgets._layers import LayerData, Source
 
 
-def result_layer(source: Source, image: Image, result: Denoised, title: str = "CPNR") -> LayerData:
-    return source.alike(denoised_image(image, result), title)
+def layers_of(
+    source: Source, image: Image, result: Denoised, with_removed: bool
+) -> list[LayerData]:
+    """The result first."""
+    title = title_of(result.settings.get("filter", "cpnr"))
+    layers = [source.alike(denoised_image(image, result), title)]
+    if with_removed:
+        removed = removed_image(image, result)
+        layers.append(source.alike(removed, "removed", colormap="gray", gamma=1, visible=False))
+    if isinstance(result, CpnrResult):
+        layers.append(_polarity_layer(source, image, result))
+    return layers
 
 
-def polarity_layer(source: Source, image: Image, result: CpnrResult) -> LayerData:
+def _polarity_layer(source: Source, image: Image, result: CpnrResult) -> LayerData:
     colours = Colormap(
         [BLUE, "transparent", ORANGE],
         controls=[0, 1 / 3, 2 / 3, 1],
@@ -29,10 +40,4 @@ def polarity_layer(source: Source, image: Image, result: CpnrResult) -> LayerDat
         gamma=1,
         interpolation2d="nearest",
         visible=False,  # it would cover the result
-    )
-
-
-def removed_layer(source: Source, image: Image, result: Denoised) -> LayerData:
-    return source.alike(
-        removed_image(image, result), "removed", colormap="gray", gamma=1, visible=False
     )

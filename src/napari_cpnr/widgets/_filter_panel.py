@@ -1,14 +1,27 @@
 """What the widgets that run filters share: an image, its noise, a strength and a preview."""
 
+from functools import partial
+from operator import is_not
 from typing import Any
 
 from magicgui.widgets import CheckBox, FloatSlider, SpinBox
 from napari.viewer import Viewer
 
-from napari_cpnr.widgets._layers import input_layers
+from napari_cpnr.batch._steps import FilterStep
+from napari_cpnr.core.lazy import is_lazy
+from napari_cpnr.core.parallel import Progress
+from napari_cpnr.denoise._slice_view import SliceView
+from napari_cpnr.report.summary import Denoised, summary_lines
+from napari_cpnr.widgets._filter_layers import layers_of
+from napari_cpnr.widgets._forms import button_row
+from napari_cpnr.widgets._layers import LayerData, Source, input_layers, ready_to_show
 from napari_cpnr.widgets._noise_form import NoiseForm
 from napari_cpnr.widgets._panel import Job, Panel
+from napari_cpnr.widgets._places import nearest_slice, visible_slice
 from napari_cpnr.widgets._preview import Preview
+from napari_cpnr.widgets._saving import ResultSaver, SettingsSaver
+
+_LAZY = "Each slice is computed as it is shown. Save result… computes them all."
 
 
 class NoisePanel(Panel):
@@ -57,6 +70,12 @@ class FilterPanel(NoisePanel):
             text="Also add what was removed",
             tooltip="The image less the result. It should show noise, and no anatomy.",
         )
+        self.settings = SettingsSaver(self, lambda: [self.step()])
+        self.result = ResultSaver(self, viewer.layers)
+        self.files = button_row(self.result.button, self.settings.button)
+        self._previewed: tuple[Any, SliceView] | None = None
+        for each in (self.image, self.noise, self.preview):
+            each.changed.connect(self._forget_noise)
         self.previewer = Preview(viewer, self, self.preview_job)
         self.preview.changed.connect(self.previewer.set_enabled)
         self.preview_follows(self.image, self.strength, self.noise)
@@ -64,8 +83,51 @@ class FilterPanel(NoisePanel):
         self._follow_region()
         viewer.layers.events.inserted.connect(self._on_layer_added)
 
-    def preview_job(self) -> Job:
+    def step(self) -> FilterStep:
+        """The inputs, copied out of the widgets for another thread."""
         raise NotImplementedError
+
+    def show_used(self, step: FilterStep, result: Denoised) -> None:
+        """In the form of parameters."""
+
+    def job(self) -> Job:
+        source, step, with_removed = (
+            Source.of(self.image.value),
+            self.step(),
+            self.add_removed.value,
+        )
+        index = nearest_slice(self._viewer, self.image.value)
+        self.preview.value = False
+
+        def work(progress: Progress) -> tuple[Denoised, list[LayerData]]:
+            image = source.image()
+            result = step.result(image, None, progress)
+            return result, ready_to_show(layers_of(source, image, result, with_removed), index)
+
+        def show(outcome: tuple[Denoised, list[LayerData]]) -> None:
+            result, layers = outcome
+            layer = self._viewer.layers.selection.active = self.add_layers(layers)[0]
+            self.result.offer(layer)
+            self._show_summary(source, step, result, *[_LAZY] * is_lazy(result.image))
+
+        return work, show
+
+    def preview_job(self) -> Job:
+        source, step = Source.of(self.image.value), self.step()
+        index, view = visible_slice(self._viewer, self.image.value), self._slice_view(step)
+
+        def work(progress: Progress) -> Denoised:
+            image = source.image()
+            noise = partial(step.noise.for_image, image)
+            return view.result(
+                image.data, index, step.method, noise, progress, **step.arguments(image)
+            )
+
+        def show(result: Denoised) -> None:
+            self.previewer.show(source, index, result.image)
+            self._show_summary(source, step, result, "Preview of this slice.")
+
+        return work, show
 
     def preview_follows(self, *widgets: Any) -> None:
         for widget in widgets:
@@ -74,6 +136,28 @@ class FilterPanel(NoisePanel):
     def on_closed(self) -> None:
         super().on_closed()
         self.preview.value = False
+
+    def _slice_view(self, step: FilterStep) -> SliceView:
+        """Keeps the noise from one preview to the next, while it comes from the same pixels."""
+        layers = (self.image.value, self.noise.repeat.value)
+        pixels, known = [layer and layer.data for layer in layers], self._previewed
+        if (
+            known is None
+            or known[0][0] != step.noise.region
+            or any(map(is_not, known[0][1], pixels))
+        ):
+            self._previewed = known = ((step.noise.region, pixels), SliceView())
+        return known[1]
+
+    def _forget_noise(self) -> None:
+        self._previewed = None
+
+    def _show_summary(
+        self, source: Source, step: FilterStep, result: Denoised, *heading: str
+    ) -> None:
+        unit = source.image().metadata.get("value_unit")
+        self.show_result([*heading, *summary_lines(result, unit)], result.warnings)
+        self.show_used(step, result)
 
     def _follow_region(self) -> None:
         if (shapes := self.noise.region.value) is not None:

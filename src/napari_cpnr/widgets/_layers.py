@@ -9,9 +9,10 @@ from napari.layers import Image as ImageLayer
 from napari.utils.transforms import Affine
 from napari.viewer import Viewer
 
-from napari_cpnr.core.checks import Spacing
+from napari_cpnr.core.checks import Spacing, checked_lazy
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array, Image, finite_sample
+from napari_cpnr.core.lazy import as_readable, for_viewing, is_lazy, rechunked
 
 LayerData = tuple[Any, dict[str, Any], str]
 
@@ -38,14 +39,29 @@ def layer_data(image: Image) -> LayerData:
         "metadata": _layer_metadata(image),
         "rgb": False,
     }
-    return image.data, options, "image"
+    return rechunked(image.data, thin=True), options, "image"
+
+
+def ready_to_show(layers: Sequence[LayerData], index: tuple[int, ...]) -> list[LayerData]:
+    """For another thread: lazy layers get the slices that napari asks for as it adds them."""
+    wanted = (index, (0,) * len(index))
+    return [
+        (
+            for_viewing(data, wanted * options.get("visible", True)) if is_lazy(data) else data,
+            options,
+            kind,
+        )
+        for data, options, kind in layers
+    ]
 
 
 def add_layer(viewer: Viewer, layer: LayerData) -> ImageLayer:
     """With a contrast slider that covers the values. napari's would stop at the window."""
     data, options, _ = layer
     added = cast(ImageLayer, viewer.add_image(data, **options))
-    values = np.r_[added.contrast_limits, finite_sample(data)]
+    low, high = added.contrast_limits
+    is_slow = added.multiscale or is_lazy(data)  # the window would wait for its slices
+    values = np.r_[low, high, (2 * low - high, 2 * high - low) if is_slow else finite_sample(data)]
     added.contrast_limits_range = (float(values.min()), float(values.max()))
     return added
 
@@ -65,6 +81,10 @@ class Source:
                 "Right-click it, choose Split RGB, and use one channel."
             )
         self.data = data[0] if state.get("multiscale") else data
+        if not isinstance(self.data, np.ndarray):
+            self.data = as_readable(
+                checked_lazy(self.data, self.name) if is_lazy(self.data) else self.data
+            )
         self._state = dict(state)
 
     @classmethod

@@ -62,13 +62,15 @@ class MeasurePanel(Panel):
         self.export_button = PushButton(text="Export…", tooltip="CSV, JSON, PNG, SVG or PDF.")
         self.save_button = PushButton(text="Save ROIs…")
         self.load_button = PushButton(text="Load ROIs…", tooltip="Saved ones, or a table.")
-        self._files = button_row(self.export_button, self.save_button, self.load_button)
+        self._files = button_row(self.save_button, self.load_button)
+        self.more_files = button_row(self.export_button)
 
         inputs = [self.kind, self.image, self.slices, self.spacing, self.first, self.second]
         below = [
             self.plot,
             self._options,
             folded("Results", self._table_holder),
+            self.more_files.native,
             self._files.native,
         ]
         self.lay_out(Container(widgets=inputs), *below)

@@ -9,6 +9,7 @@ from napari_cpnr.analysis.catalogue import MEASURES
 from napari_cpnr.analysis.finding import Finding
 from napari_cpnr.analysis.results import Group
 from napari_cpnr.analysis.run import measured
+from napari_cpnr.batch._steps import MeasureStep
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Image
 from napari_cpnr.core.parallel import Progress
@@ -77,3 +78,20 @@ class Planner:
             for layer, image in zip(layers, map(self.image_of, layers), strict=True)
         ]
         return lambda progress: measured(key, targets, options, progress)
+
+    def steps(self) -> list[MeasureStep]:
+        """Of every measure that has results, each before those that are made from it."""
+        panel, steps = self._panel, []
+        self.remember()
+        spacing = typed_spacing(panel.spacing.value, "The pixel size")
+        for key in filter(panel.results.of, MEASURES):
+            request, options = self.requests[key], panel.forms[key].chosen()
+            if MEASURES[key].tool is None:
+                steps.append(MeasureStep(key, options=options, inputs=request.inputs))
+                continue
+            rois = self._rois.drawn(key, request.image, request.slices)
+            response = panel.response.response() if MEASURES[key].takes_response else None
+            steps.append(MeasureStep(key, rois, options, response, spacing_mm=spacing))
+        if not steps:
+            raise InputError("Measure something first: the settings are saved as they were used.")
+        return steps

@@ -24,6 +24,7 @@ from napari_cpnr.widgets._measure_plan import Planner, Request
 from napari_cpnr.widgets._places import clicked
 from napari_cpnr.widgets._roi_layer import MEASURE, with_slices
 from napari_cpnr.widgets._roi_set import RoiSet
+from napari_cpnr.widgets._saving import SettingsSaver
 from napari_cpnr.widgets._shapes_warm_up import shapes_are_ready
 from napari_cpnr.widgets._worker import Worker
 
@@ -40,6 +41,8 @@ class MeasureWidget(MeasurePanel):
         super().__init__(napari_viewer)
         self.rois = RoiSet(napari_viewer, self._on_rois_edited, self._snap)
         self._planner = Planner(self, self.rois)
+        self.settings = SettingsSaver(self, self._planner.steps)
+        self.more_files.append(self.settings.button)
         self._layers = FindingLayers(napari_viewer)
         self._outdated: set[str] = set()
         self._running = ""
@@ -118,7 +121,8 @@ class MeasureWidget(MeasurePanel):
         is_table, files = path.suffix.lower() in TABLES, list(self._planner.files)
         findings = self.results.all() if is_table else self.results.of(self.kind.value)
         self._saver.start(
-            lambda _: export([path], findings, files), lambda _: self._say(f"Saved {path.name}.")
+            lambda _: export([path], findings, files),
+            lambda _: self.show_line(f"Saved {path.name}."),
         )
 
     def save_rois(self, path: Path) -> None:
@@ -131,7 +135,7 @@ class MeasureWidget(MeasurePanel):
             if not rois:
                 raise InputError("There are no ROIs to save yet.")
             io.write_rois(path, rois)
-            self._say(f"Saved {len(rois)} ROIs to {path.name}.")
+            self.show_line(f"Saved {len(rois)} ROIs to {path.name}.")
 
     def load_rois(self, path: Path) -> None:
         with self.showing_errors():
@@ -141,10 +145,6 @@ class MeasureWidget(MeasurePanel):
             self._outdate(*keys)
             self.kind.value = self.kind.value if self.kind.value in keys else keys[0]
             self._switch()
-
-    def _say(self, line: str) -> None:
-        """Without taking away the warnings on the results that are in view."""
-        self.show_result([line], self.caveats.value.splitlines())
 
     def _follow(self, layer: Any) -> None:
         self.reset_choices()
@@ -185,11 +185,11 @@ class MeasureWidget(MeasurePanel):
     def _update(self) -> None:
         if not shapes_are_ready():  # drawing before then would freeze the window
             if not self.status.value:
-                self._say(_PREPARING)
+                self.show_line(_PREPARING)
             self._timer.start()
             return
         if self.status.value == _PREPARING:
-            self._say("")
+            self.show_line("")
         key, layer = self.kind.value, self.image.value
         must_prepare, self._must_prepare = self._must_prepare, False
         self.reset_choices()
@@ -283,7 +283,7 @@ class MeasureWidget(MeasurePanel):
                     rois.add([roi.like(here)], layer, are_saved=False)
                     self.refresh()
 
-            self._say("Looking…")
+            self.show_line("Looking…")
             self._snapper.start(lambda _: snapped(key, image, place, at), add)
 
     def _paint(self) -> None:

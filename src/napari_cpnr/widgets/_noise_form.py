@@ -1,20 +1,16 @@
 """The inputs that say where the noise level comes from."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from magicgui.widgets import ComboBox, Container, LineEdit
 from napari.layers import Image as ImageLayer
 from napari.viewer import Viewer
 
+from napari_cpnr.batch._steps import NoiseChoice
 from napari_cpnr.core.errors import InputError
-from napari_cpnr.core.image import Image
 from napari_cpnr.core.typed import typed_number
-from napari_cpnr.denoise._noise_estimate import chosen_noise
 from napari_cpnr.denoise._noise_fit import KINDS
-from napari_cpnr.denoise._noise_model import NoiseModel
 from napari_cpnr.widgets._forms import layer_box
 from napari_cpnr.widgets._layers import Source, input_layers
 from napari_cpnr.widgets._region_picker import RegionPicker
@@ -25,24 +21,6 @@ _SOURCES = [
     ("a repeat image", "repeat"),
     ("a number", "given"),
 ]
-
-
-@dataclass(frozen=True)
-class NoiseChoice:
-    sigma: float | None = None
-    region: Any = None
-    repeat: Any = None
-    kind: str = "auto"
-
-    def for_image(self, image: Image) -> NoiseModel | None:
-        padding = image.metadata.get("padding_value")
-        return chosen_noise(image.data, self.sigma, self.region, self.repeat, self.kind, padding)
-
-    def needed_part(self, image: Image, index: tuple[int, ...]) -> tuple[Image, tuple[int, ...]]:
-        """For a preview, with the slice's place in it. All of a lazy stack would take too long."""
-        if self.region is not None or self.repeat is not None or isinstance(image.data, np.ndarray):
-            return image, index
-        return Image(image.data[index], metadata=image.metadata), ()
 
 
 class NoiseForm(Container[Any]):
@@ -83,7 +61,7 @@ class NoiseForm(Container[Any]):
             case "given":
                 return NoiseChoice(sigma=typed_number(self.sigma.value, "σ"))
             case "region":
-                return NoiseChoice(region=self.picker.mask(layer), kind=kind)
+                return NoiseChoice(region=self.picker.flat_area(layer), kind=kind)
             case "repeat":
                 if self.repeat.value in (None, layer):
                     raise InputError("Choose another layer, a second exposure, as the repeat.")

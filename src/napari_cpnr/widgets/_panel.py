@@ -127,6 +127,10 @@ class Panel(Container[Any]):
         marked = (_MARK + text.removeprefix(_MARK) for text in warnings)
         _show(self.caveats, "\n".join(dict.fromkeys(marked)), "warning")
 
+    def show_line(self, line: str) -> None:
+        """Without taking away the warnings on the results that are in view."""
+        self.show_result([line], self.caveats.value.splitlines())
+
     def show_error(self, error: BaseException) -> None:
         if isinstance(error, MemoryError):
             error = InputError(OUT_OF_MEMORY)

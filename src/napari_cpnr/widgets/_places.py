@@ -13,6 +13,7 @@ from napari.viewer import Viewer
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
 from napari_cpnr.core.roi import SHAPES, Roi
+from napari_cpnr.denoise._noise_region import box_and_mask
 
 Slices = tuple[tuple[int, int], ...]
 
@@ -34,6 +35,12 @@ def visible_slice(viewer: Viewer, layer: ImageLayer) -> tuple[int, ...]:
     return index
 
 
+def nearest_slice(viewer: Viewer, layer: ImageLayer) -> tuple[int, ...]:
+    """As `visible_slice`, in any view."""
+    place = np.rint(_to_pixels(viewer.dims.point, viewer.dims.units, layer)).astype(int)
+    return tuple(np.clip(place, 0, np.subtract(layer.level_shapes[0], 1))[:-2].tolist())
+
+
 def pixel_at(
     viewer: Viewer, position: Sequence[float], layer: ImageLayer
 ) -> tuple[int, ...] | None:
@@ -52,23 +59,12 @@ def chosen_roi(shapes: Shapes | None, layer: ImageLayer, slices: Slices = ()) ->
     return replace(roi, slices=slices or roi.slices)
 
 
-def drawn_region(shapes: Shapes | None, layer: ImageLayer, slices: Slices = ()) -> Array:
-    """The mask of `chosen_roi`."""
+def drawn_region(shapes: Shapes | None, layer: ImageLayer, slices: Slices = ()) -> Roi:
+    """`chosen_roi`, which must be there and lie on the image."""
     if (roi := chosen_roi(shapes, layer, slices)) is None:
         raise InputError("Draw a rectangle, ellipse or polygon on a flat area first.")
-    if roi.axes != (-2, -1):
-        raise InputError("The region crosses slices. Draw it in the view of the last two axes.")
-    mask = np.zeros(layer.level_shapes[0], bool)
-    pixels, (top, left), _ = roi.placed(mask)
-    *_, rows, columns = pixels.shape
-    box: Any = (
-        ...,
-        *(slice(*span) for span in roi.slices),
-        slice(top, top + rows),
-        slice(left, left + columns),
-    )
-    mask[box] = ~np.ma.getmaskarray(pixels)
-    return mask
+    box_and_mask(roi, tuple(layer.level_shapes[0]), "The region")
+    return roi
 
 
 def drawn_roi(shapes: Shapes, index: int, layer: ImageLayer) -> Roi:

@@ -64,4 +64,4 @@ class RawWidget(Panel):
             self.add_layers([layer_data(image)])
             self.show_result([f"Opened {shape_text(image.data.shape)} pixels."], image.warnings)
 
-        return lambda _progress: io.read_raw(paths, **options), show
+        return lambda _progress: io.read_raw(paths, lazy="large", **options), show

@@ -1,5 +1,6 @@
 """The Reconstruct widget."""
 
+import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,10 +12,14 @@ from qtpy.QtWidgets import QFileDialog
 
 from napari_cpnr import compare, ct, io
 from napari_cpnr.analysis.scorecard import title_of
-from napari_cpnr.core.checks import checked_image
+from napari_cpnr.core.blocks import loaded
+from napari_cpnr.core.checks import check_size, shape_text
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Image
-from napari_cpnr.core.parallel import Progress
+from napari_cpnr.core.lazy import is_lazy
+from napari_cpnr.core.memory import size_text
+from napari_cpnr.core.parallel import Progress, part
+from napari_cpnr.ct._reconstruct import volume_shape
 from napari_cpnr.ct._typed import TypedGeometry, TypedOptions, typed_count, with_warnings
 from napari_cpnr.denoise import filter_names
 from napari_cpnr.denoise._registry import find_filter
@@ -41,10 +46,7 @@ class _Request:
     strength: float
 
     def scan(self) -> tuple[Image, ct.Geometry, ct.Options]:
-        image = self.source.image()
-        image = io.read_projections(
-            replace(image, data=checked_image(image.data, "The projections"))
-        )
+        image = io.read_projections(self.source.image())
         frames = (
             [each for each in vars(self.calibration).values() if isinstance(each, Image)]
             if self.calibration
@@ -69,6 +71,17 @@ class _Request:
             self.strength,
             self.method.options_for(find_filter(self.method.method)),
         )
+
+
+def _check_fits(shape: tuple[int, ...]) -> None:
+    try:
+        check_size(shape, "The volume", pixel_bytes=6)
+    except InputError:
+        raise InputError(
+            f"The volume is {shape_text(shape)} voxels, or {size_text(4 * math.prod(shape))}, "
+            "which memory cannot hold. Preview a slice, save the geometry, and give it to "
+            "'napari-cpnr reconstruct', which writes to disk slab by slab."
+        ) from None
 
 
 def _step_with(views: Any, volume: Image) -> None:
@@ -189,13 +202,26 @@ class ReconstructWidget(Panel):
 
     def _reconstruction(self, only_slice: int | str | None) -> Any:
         request = self._request()
-        return lambda progress: ct.reconstruct(
-            *request.scan(),
-            calibration=request.calibration,
-            denoiser=request.denoiser(),
-            only_slice=only_slice,
-            progress=progress,
-        )
+
+        def work(progress: Progress) -> ct.Reconstruction:
+            scan, geometry, options = request.scan()
+            if only_slice is None:
+                _check_fits(volume_shape(scan.data, geometry, options))
+            is_in_slabs = is_lazy(scan.data) and only_slice is None
+            result = ct.reconstruct(
+                scan,
+                geometry,
+                options,
+                calibration=request.calibration,
+                denoiser=request.denoiser(),
+                only_slice=only_slice,
+                progress=part(progress, 0, 0 if is_in_slabs else 1),
+            )
+            # Left lazy, each slice would hold the window still while all the views are read.
+            volume = replace(result.volume, data=loaded(result.volume.data, progress))
+            return replace(result, volume=volume)
+
+        return work
 
     def _preview_job(self) -> Job:
         index, projections = typed_count(self.slice.value, "The slice"), self.image.value

@@ -9,7 +9,6 @@ from napari.layers import Image as ImageLayer
 from napari.layers import Shapes
 from napari.viewer import Viewer
 
-from napari_cpnr.core.image import Array
 from napari_cpnr.core.roi import Roi
 from napari_cpnr.core.typed import typed_slices
 from napari_cpnr.report.figures import ORANGE
@@ -72,7 +71,7 @@ class RegionPicker:
         self._is_shown = self.box.visible = self.button.visible = is_shown
         self.slices.visible = is_shown and self.box.value is not None and self.box.value.ndim > 2
 
-    def mask(self, layer: ImageLayer) -> Array:
+    def flat_area(self, layer: ImageLayer) -> Roi:
         return drawn_region(self.box.value, layer, self._slices(layer))
 
     def roi(self, layer: ImageLayer) -> Roi | None:

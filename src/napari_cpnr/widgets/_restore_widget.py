@@ -63,7 +63,7 @@ class RestoreWidget(RestorePanel):
         sigma = typed_number(self.sigma.value, "σ") if self.sigma.value.strip() else None
         regions = {
             "edge": self.edge.roi(layer),
-            "noise_region": self.flat.mask(layer) if self.flat.roi(layer) else None,
+            "noise_region": self.flat.flat_area(layer) if self.flat.roi(layer) else None,
         }
 
         def work(progress: Progress) -> Restored:
