@@ -1,4 +1,4 @@
-"""Derive the presets from phantoms whose noise is known, and write presets.json.
+"""Derive the dissertation's presets from phantoms whose noise is known, and write presets.json.
 
 Run with ``.venv/bin/python scripts/derive_presets.py``; it takes a few minutes. No real
 scan is used, so real scans remain a fair test. docs/cpnr.md explains each rule.
@@ -30,12 +30,6 @@ TRIAL_STEPS = (0.2, 0.3, 0.4, 0.5)  # larger steps overshoot, and waste informat
 
 # The order of each band's fit, and the share of the noise power in that band to remove.
 BANDS = {"low": (0, 0.5), "mid": (2, 2 / 3), "high": (4, 2 / 3)}
-# The forms of `default`: the highest correlation that each serves, and the blur it is tuned on.
-DEFAULT_FORMS = ((0.57, 0.6), (0.72, 0.77), (0.85, 1.05), (1.0, 1.5))
-DEFAULT_SHARE = 0.52
-MAX_KURTOSIS = 0.2
-DEFAULT_WEIGHT_THRESHOLDS = (0.5, 0.6)  # with higher ones the noise is drawn out into threads
-NEARLY_BEST = 1.02
 
 
 class Bench:
@@ -145,42 +139,14 @@ def paper_presets() -> dict[str, Recipe]:
     return presets
 
 
-def default_form(blur_px: float) -> Recipe:
-    """The least error at edges, among settings that halve the variance and keep it Gaussian."""
-    bench = Bench(blur_px)
-    grid = product(LENGTHS[2:], (1, 2), DEFAULT_WEIGHT_THRESHOLDS, np.arange(3, 9) / 10, (0.5, 0.7))
-    candidates = (
-        bench.stepped_to(
-            Recipe(
-                length=length,
-                order=order,
-                weight_threshold=weight,
-                residual_threshold=residual,
-                supermajority=majority,
-                weibull_shape=6,
-                margin_steps=True,
-            ),
-            DEFAULT_SHARE,
-        )
-        for length, order, weight, residual, majority in grid
-    )
-    gaussian = (r for r in candidates if r is not None and abs(bench.kurtosis(r)) <= MAX_KURTOSIS)
-    errors = {recipe: bench.edge_error(recipe) for recipe in gaussian}
-    good = (recipe for recipe in errors if errors[recipe] <= NEARLY_BEST * min(errors.values()))
-    return min(good, key=lambda recipe: (recipe.length, errors[recipe]))  # short masks are quick
-
-
 def main() -> None:
-    forms = [(name, 1.0, FLAT_PANEL_BLUR_PX, recipe) for name, recipe in paper_presets().items()]
-    forms += [("default", limit, blur, default_form(blur)) for limit, blur in DEFAULT_FORMS]
-    table: dict[str, list[dict[str, object]]] = {}
-    for name, limit, blur, recipe in forms:
-        table.setdefault(name, []).append({"up_to_correlation": limit, "recipe": asdict(recipe)})
-        bench = Bench(blur)
+    presets, bench = paper_presets(), Bench(FLAT_PANEL_BLUR_PX)
+    for name, recipe in presets.items():
         print(
             f"{name:8}{list(asdict(recipe).values())}  removed {bench.removed(recipe):.0%}, "
             f"kurtosis {bench.kurtosis(recipe):+.2f}, edge error {bench.edge_error(recipe):.2f} σ²"
         )
+    table = {name: asdict(recipe) for name, recipe in presets.items()}
     TABLE.write_text(json.dumps(table, indent=2) + "\n", "utf-8")
 
 

@@ -1,5 +1,6 @@
 """CPNR's equations in plain float64 NumPy, sharing no code with the kernels."""
 
+import itertools
 import math
 
 import numpy as np
@@ -40,3 +41,23 @@ def margins(
 
 def polarity(image, **options):
     return np.sign(margins(image, **options))
+
+
+def graded_margins(volume, *, length, order, weight_threshold, volumetric):
+    """In white noise of σ = 1, with slices a pixel apart and mirrored borders."""
+    half, steps = length // 2, np.arange(length) - length // 2
+    lines = [([(0, y, x) for y, x in mask], 1) for mask in masks(length)]
+    for y, x in itertools.product((-1, 0, 1), repeat=2) if volumetric else ():
+        lines.append(([(t, t * y, t * x) for t in steps], 4 / (1 + y * y + x * x)))
+    design = np.vander(steps, order + 1)
+    to_residual = (np.eye(length) - design @ np.linalg.pinv(design))[half]
+    padded = np.pad(np.asarray(volume, np.float64), half, "reflect")
+    votes, trusts = 0, 1e-4
+    for line, say in lines:
+        cuts = [tuple(map(slice, np.add(at, half), np.add(at, half) + volume.shape)) for at in line]
+        values = np.stack([padded[cut] for cut in cuts], -1)
+        spread = np.sum((values - volume[..., None]) ** 2, axis=-1) / (2 * (length - 1))
+        trust = say / (1 - weight_threshold + weight_threshold * spread) ** 4
+        votes += trust * np.clip(values @ to_residual / (2 * np.linalg.norm(to_residual)), -1, 1)
+        trusts += trust
+    return votes / trusts

@@ -23,3 +23,16 @@ def disks(size, contrasts=(3, 8, 25, -12)):
 
 def share_removed(before, after):
     return 1 - np.var(after, dtype=np.float64) / np.var(before, dtype=np.float64)
+
+
+def round_objects(shape, seed=0):
+    """Soft-edged disks or balls of 3 to 25 on a grid, and each pixel's distance from a rim."""
+    rng, places = np.random.default_rng(seed), np.indices(shape)
+    truth, from_rim = np.zeros(shape), np.full(shape, np.inf)
+    for row in range(40, shape[-2] - 30, 80):
+        for column in range(40, shape[-1] - 30, 80):
+            centre = np.reshape((shape[0] / 2, row, column)[-len(shape) :], (-1, *[1] * len(shape)))
+            depth = rng.uniform(9, 15) - np.linalg.norm(places - centre, axis=0)
+            truth += rng.uniform(3, 25) * special.ndtr(depth)
+            from_rim = np.minimum(from_rim, np.abs(depth))
+    return truth.astype(np.float32), from_rim

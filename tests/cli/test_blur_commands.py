@@ -39,7 +39,7 @@ def test_the_budget_leaves_the_detectors_own_blur_unexplained(run):
     found = run(line)
     f, product = curve(found, "MTF product")
     np.testing.assert_allclose(product, np.abs(np.sinc(0.8 * f) * np.sinc(0.16 * f)), atol=0.002)
-    f, rest = curve(found, "Measured ÷ product the rest")
+    f, rest = curve(found, "Measured ÷ product unexplained")
     np.testing.assert_allclose(rest, 1.8**2 / (1.8**2 + (2 * np.pi * 0.16 * f) ** 2), atol=0.005)
     assert not found["warnings"]
     assert "above the product" in run("budget still.tif --length-mm 0.8")["warnings"][0]

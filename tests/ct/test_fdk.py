@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
 from napari_cpnr import InputError, ResultWarning, ct, phantoms
-from napari_cpnr.ct import _fdk
+from napari_cpnr.ct import _plan
 
 pytestmark = pytest.mark.filterwarnings("error::napari_cpnr.ResultWarning")
 
@@ -133,7 +133,7 @@ def test_repeated_turns_count_equally(spheres):
 
 
 def test_memory_stays_within_twice_the_volume(spheres, monkeypatch):
-    monkeypatch.setattr(_fdk, "_MIN_BATCH_BYTES", 0)
+    monkeypatch.setattr(_plan, "_MIN_BATCH_BYTES", 0)
     geometry = spheres.geometry()
     projections = spheres.project(geometry, (80, 128))
     ct.fdk(projections, geometry, **GRID)

@@ -47,7 +47,7 @@ def test_a_scan_that_was_cut_short_is_flagged(tmp_path):
 def test_other_hdf5_is_refused(tmp_path):
     path = tmp_path / "scan.h5"
     for datasets, message in [
-        ({"other": VIEWS}, "without /exchange/data"),
+        ({"other": VIEWS.ravel()}, "holds no"),
         ({"data": VIEWS[0]}, "3 axes"),
         ({"data": VIEWS, "data_dark": VIEWS[:, :2]}, "does not match"),
     ]:

@@ -7,7 +7,7 @@ import scenes
 from qtpy.QtCore import QTimer
 
 from napari_cpnr import denoise, io
-from napari_cpnr.widgets import _cpnr_widget
+from napari_cpnr.batch import _steps
 
 VOLUME = 100 + 5 * (scenes.disks(128) + scenes.noise((4, 128, 128)))
 PLACED = {"scale": (2, 0.3, 0.4), "translate": (10, -7, 5), "units": ("mm",) * 3}
@@ -16,7 +16,7 @@ PLACED = {"scale": (2, 0.3, 0.4), "translate": (10, -7, 5), "units": ("mm",) * 3
 @pytest.fixture
 def held(monkeypatch):
     """Keeps a run busy, and reporting progress, until `release` is set."""
-    real = _cpnr_widget.cpnr_result
+    real = _steps.cpnr_result
     started, release, ended = (threading.Event() for _ in range(3))
 
     def slow(data, *, progress, **options):
@@ -28,7 +28,7 @@ def held(monkeypatch):
         finally:
             ended.set()
 
-    monkeypatch.setattr(_cpnr_widget, "cpnr_result", slow)
+    monkeypatch.setattr(_steps, "cpnr_result", slow)
     yield started, release, ended
     release.set()
 

@@ -12,7 +12,7 @@ from napari_cpnr.batch._task import Outcome, Task
 from napari_cpnr.batch._tree import Item, items_in
 from napari_cpnr.core.blocks import on_threads
 from napari_cpnr.core.checks import checked_choice
-from napari_cpnr.core.cluster import KILLED, active_client, check_shared, finished
+from napari_cpnr.core.cluster import KILLED, active_client, check_shared, finished, stop
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.parallel import Progress, no_progress, part, thread_count
 from napari_cpnr.core.version import __version__
@@ -167,7 +167,7 @@ def _on_cluster(client: Any, task: Task, items: dict[int, Item]) -> Iterator[tup
             except KilledWorker:
                 yield number, Outcome(items[number].source, errors=[KILLED])
     finally:
-        client.cancel(futures)
+        stop(client, futures)
 
 
 def _on_one_thread(task: Task) -> Callable[[Item], Outcome]:

@@ -14,7 +14,7 @@ from uuid import uuid4
 import numpy as np
 
 from napari_cpnr.core.checks import check_size
-from napari_cpnr.core.cluster import active_client, finished, thread_total
+from napari_cpnr.core.cluster import active_client, finished, stop, thread_total
 from napari_cpnr.core.image import Array
 from napari_cpnr.core.lazy import Box, box_shape, is_lazy, rechunked
 from napari_cpnr.core.memory import memory_bytes
@@ -63,7 +63,7 @@ def store(data: Any, sink: Sink, progress: Progress, *, from_workers: bool = Fal
                 future.result()
             progress(done / len(futures))
     finally:
-        client.cancel(futures)
+        stop(client, futures)
 
 
 def loaded(data: Any, progress: Progress, name: str = "The image") -> Array:

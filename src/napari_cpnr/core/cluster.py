@@ -18,7 +18,7 @@ KILLED = (
     "One task killed several workers in turn, most likely for lack of memory. Give the workers "
     "more memory, or fewer threads."
 )
-_POLL_S = 0.02
+_POLL_S, _LAST_TASK_S = 0.02, 120.0
 
 
 @contextmanager
@@ -91,6 +91,22 @@ def finished(client: Any, futures: Sequence[Any]) -> Iterator[Any]:
             checked, last_seen = now, now if client.nthreads() else last_seen
             if now - last_seen > NO_WORKER_S:
                 raise InputError(f"The cluster has had no workers for {NO_WORKER_S:g} s.")
+
+
+def stop(client: Any, futures: Sequence[Any]) -> None:
+    """Waits for those that have begun, which might otherwise write after all is cleared away."""
+    unfinished = {future.key for future in futures if future.status != "finished"}
+    client.cancel(futures)
+    deadline = time.monotonic() + _LAST_TASK_S
+    while unfinished and time.monotonic() < deadline:
+        time.sleep(_POLL_S)
+        held = client.run(_held_keys, on_error="ignore").values()
+        unfinished &= set().union(*held)
+
+
+def _held_keys(dask_worker: Any) -> set[Any]:
+    state = dask_worker.state
+    return {task.key for task in (*state.executing, *state.ready, *state.long_running)}
 
 
 def check_shared(path: Path) -> None:

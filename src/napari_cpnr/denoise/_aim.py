@@ -60,7 +60,7 @@ def graded_recipe(grain: Grain, share: float, slices: Slices | None = None) -> R
         # The quick estimate spares compiling a mask that cannot do it.
         if linear_share(masks, grain, step, passes) >= share <= trial.removed(Plan((recipe,))):
             break
-    found = _solved(lambda step: trial.removed(Plan((replace(recipe, step=step),))), share, step)
+    found = solved(lambda step: trial.removed(Plan((replace(recipe, step=step),))), share, step)
     return replace(recipe, step=found)
 
 
@@ -88,7 +88,7 @@ def pyramid_plan(grain: Grain, share: float, slices: Slices | None) -> Plan:
         each = np.minimum(scale * sizes, _MOST_STEP).round(3)
         return Plan(tuple(replace(recipe, step=step) for step in each), is_pyramid=True)
 
-    return plan(_solved(lambda scale: trial.removed(plan(scale)), share, 1))
+    return plan(solved(lambda scale: trial.removed(plan(scale)), share, 1))
 
 
 @lru_cache(maxsize=64)
@@ -98,7 +98,7 @@ def strength_for(plan: Plan, grain: Grain, share: float, slices: Slices | None) 
     for strength in np.arange(1, 2 * MAX_STRENGTH + 1) / 2:
         tried[strength] = trial.removed(plan, strength)
         if tried[strength] >= share:
-            return _solved(lambda each: trial.removed(plan, each), share, strength)
+            return solved(lambda each: trial.removed(plan, each), share, strength)
     return float(max(tried, key=tried.__getitem__))
 
 
@@ -107,7 +107,7 @@ def expected_share(plan: Plan, strength: float, grain: Grain, slices: Slices | N
     return Trial.of(grain, slices, is_wide=plan.is_pyramid).removed(plan, strength)
 
 
-def _solved(removed: Callable[[float], float], share: float, most: float) -> float:
+def solved(removed: Callable[[float], float], share: float, most: float) -> float:
     """Where `removed` reaches `share` between 0 and `most`, or `most` if it does not.
 
     By false position on the fall in σ, which is nearly straight. SciPy's solvers would add a

@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
+import zarr
+from zarr.storage import LocalStore
 
 from napari_cpnr.core.checks import MAX_SLICE_PIXELS, Spacing, shape_text
 from napari_cpnr.core.image import Array
@@ -151,12 +153,20 @@ def _codecs(header: Mapping[str, Any]) -> Iterator[str]:
         yield from _codecs(codec.get("configuration", {}))
 
 
+class _WholeBloscChunks(LocalStore):
+    async def get(self, key: str, prototype: Any = None, byte_range: Any = None) -> Any:
+        chunk = await super().get(key, prototype, byte_range)
+        if chunk is not None and byte_range is None and key[-1].isdigit():
+            stated = int.from_bytes(chunk.as_numpy_array()[12:16].tobytes(), "little")
+            if stated != len(chunk):
+                raise unreadable(self.root / key, DAMAGED)
+        return chunk
+
+
 class _Array(BoxReader):
     """Of the first `spare` axes, those of size 1 are dropped, up to one that is longer."""
 
     def __init__(self, store: Path, folder: Path, spare: int) -> None:
-        import zarr
-
         header = _header(folder)[0]
         if "shape" not in header:
             raise unreadable(store, DAMAGED)
@@ -165,9 +175,11 @@ class _Array(BoxReader):
                 store, f"its codec {shown(unknown[0])[:40]} is not supported. Save it with Blosc"
             )
         version: Literal[2, 3] = 3 if (folder / "zarr.json").is_file() else 2
-        array = zarr.open_array(
-            zarr.storage.LocalStore(folder, read_only=True), zarr_format=version
-        )
+        # With no checksum after it, Blosc reads past the end of a chunk that was cut short.
+        last = (header.get("codecs") or [header.get("compressor") or {}])[-1]
+        is_blosc = str(last.get("name", last.get("id"))).endswith("blosc")
+        kind = _WholeBloscChunks if is_blosc else LocalStore
+        array = zarr.open_array(kind(folder, read_only=True), zarr_format=version)
         check_layout(store, array.shape, array.dtype)
         if not 0 < math.prod(array.chunks) <= MAX_SLICE_PIXELS:
             raise unreadable(

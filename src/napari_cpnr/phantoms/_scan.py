@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
-from napari_cpnr.core.checks import checked_choice, checked_number
+from napari_cpnr.core.checks import check_size, checked_choice, checked_number
 from napari_cpnr.core.image import Array, Image, settings_record
 from napari_cpnr.core.parallel import Progress, part, thread_map
 from napari_cpnr.core.random import checked_seed
@@ -50,7 +50,9 @@ class Scan:
         centre_mm: Sequence[float] = (0, 0, 0),
     ) -> Array:
         """The CT number at the centre of each voxel of a volume such as `ct.fdk` makes."""
-        per_mm = sample(self.solids, Grid.checked(shape, voxel_mm, centre_mm, 1))
+        grid = Grid.checked(shape, voxel_mm, centre_mm, 1)
+        check_size(grid.shape, "The volume")
+        per_mm = sample(self.solids, grid)
         return (per_mm * (1000 / self.water_per_mm) - 1000).reshape(shape)
 
 
