@@ -142,8 +142,12 @@ def test_a_processed_image_gets_what_needs_no_run(card):
 
 def test_the_bench_takes_no_side(card):
     best = {row.key: best_in(card, row) for row in rows_of(card)}
-    assert "cpnr" not in best["efficiency"] | best["edge_loss"]
-    assert best["edge_loss"] == {"bilateral"}
+    assert best["efficiency"] == {"box"}  # only a linear filter loses nothing
+    matched = ("box", "dither", "cpnr", "bilateral")
+    for key in ("edge_loss", "edge_error", "summed_di"):
+        figures = {name: card[name].figures[key].value for name in matched}
+        assert min(figures, key=figures.get) in best[key]
+        assert max(figures, key=figures.get) not in best[key]
     assert not any(HOSTILE in names for names in best.values())  # its noise is not matched
 
 

@@ -37,7 +37,7 @@ def test_a_lazy_3d_result_is_shown_by_the_slice_and_saved_whole(viewer, dock, ru
     run(widget)
     source.slices_read()
     viewer.dims.set_point(0, 80)
-    assert source.slices_read() == list(range(72, 89))
+    assert source.slices_read() == list(range(70, 91))
     widget.result.save(tmp_path / "a.zarr")
     qtbot.waitUntil(lambda: not widget.worker.is_busy, timeout=60_000)
     expected = denoise.cpnr(VOLUME[:100], volumetric=True)

@@ -30,10 +30,11 @@ GRADED = Recipe(
 )
 MOST_GAIN = 0.8  # the share of a residual that one step may take
 # Length, order and passes, from the mildest. The first that can remove the share is used.
-# Several passes of a short mask keep edges far better than one of a long mask.
+# Two passes of a short mask keep edges far better than one of a long mask. Many passes of it would
+# take out fine detail altogether before they reached coarse noise.
 LADDER = (
-    *((7, 2, 1), (9, 2, 1), (11, 2, 1), (9, 2, 2), (11, 2, 2), (11, 2, 4), (15, 2, 2)),
-    *((15, 2, 4), (21, 2, 2), (21, 2, 4), (21, 2, 8), (11, 0, 8), (21, 0, 8)),
+    *((7, 2, 1), (9, 2, 1), (11, 2, 1), (11, 2, 2), (15, 2, 2), (15, 2, 4)),
+    *((21, 2, 2), (21, 2, 4), (21, 2, 8), (11, 0, 8), (21, 0, 8)),
 )
 _MOST_STEP = RANGES["step"][1]
 
