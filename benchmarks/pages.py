@@ -1,10 +1,26 @@
 """Generated parts of the pages in docs/: those between ``<!-- name -->`` and ``<!-- end -->``."""
 
+import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
+
+Part = tuple[str, list[str]]
+"""Its text, and the targets that were missed."""
+Makers = Mapping[str, Callable[[], Part]]
+
+
+class NoData(Exception):
+    pass
+
+
+def public_scans() -> Path:
+    if not (root := os.environ.get("NAPARI_CPNR_DATA")):
+        raise NoData
+    return Path(root).resolve()
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -12,13 +28,28 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "\n".join([head, "|" + "---|" * len(header), *body])
 
 
-def fill(page: str, parts: Mapping[str, str]) -> None:
-    """The prose around the parts stays as it is."""
-    path = DOCS / page
+def rebuild(page: str, parts: Makers, only_printed: Makers | None = None) -> int:
+    """The parts that the command line names, or else all. Returns the exit code."""
+    known, faults = {**(only_printed or {}), **parts}, []
+    if unknown := set(sys.argv[1:]) - set(known):
+        sys.exit(f"There is no part {unknown.pop()}. Choose from {', '.join(known)}.")
+    for name in sys.argv[1:] or parts:
+        try:
+            text, missed = known[name]()
+        except NoData:
+            print(f"{name} is left as it is: it needs NAPARI_CPNR_DATA.\n")
+            continue
+        print(text, *(f"MISSED: {each}" for each in missed), "", sep="\n", flush=True)
+        faults += missed
+        if name in parts:
+            _fill(DOCS / page, name, text)
+    return 1 if faults else 0
+
+
+def _fill(path: Path, name: str, part: str) -> None:
+    """The prose around the part stays as it is."""
     text = path.read_text("utf-8")
-    for name, part in parts.items():
-        found = re.search(rf"<!-- {re.escape(name)} -->\n(.*?)<!-- end -->", text, re.DOTALL)
-        if found is None:
-            raise LookupError(f"{path} has no place for {name!r}.")
-        text = f"{text[: found.start(1)]}\n{part}\n\n{text[found.end(1) :]}"
-    path.write_text(text, "utf-8")
+    found = re.search(rf"<!-- {re.escape(name)} -->\n(.*?)<!-- end -->", text, re.DOTALL)
+    if found is None:
+        raise LookupError(f"{path} has no place for {name!r}.")
+    path.write_text(f"{text[: found.start(1)]}\n{part}\n\n{text[found.end(1) :]}", "utf-8")

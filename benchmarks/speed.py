@@ -1,98 +1,53 @@
-"""Our times as ratios to a peer's in the same run, and CPNR's extra memory.
+"""Time us and each peer in turn, check that like results agree, and rewrite docs/performance.md.
 
-Run with ``.venv/bin/python benchmarks/speed.py``. It exits with 1 if a target is missed.
+Run with ``.venv/bin/python benchmarks/speed.py [PART]...``. A single contest, such as fdk, is only
+printed. The first run installs RTK and pylinac, 2 GB, into the user's cache folder. The Catphan
+needs NAPARI_CPNR_DATA. It exits with 1 if a target is missed.
 """
 
 import os
 import platform
 import sys
-import time
-import tracemalloc
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
-from statistics import median
 
-import cv2
-import numpy as np
-
-from napari_cpnr import denoise, measure, phantoms
+from napari_cpnr.core.lanes import WIDTH
+from napari_cpnr.core.memory import memory_bytes
 from napari_cpnr.core.parallel import thread_count
 
-SIZE = 3072
-ROUNDS = 15
-MAX_TIME_RATIO = 3
-MAX_MEMORY_RATIO = 6
-MAX_EDGE_SECONDS = 0.1
+import pages
+from timing import arithmetic, contests, growth, inputs, waits
+
+THREADS = thread_count(None)
 
 
-def seconds_in_turn(*jobs: Callable[[], object]) -> list[float]:
-    """Median times. The jobs alternate, so that a busy spell of the machine slows them all."""
-    rounds = []
-    for _ in range(ROUNDS + 1):
-        rounds.append([])
-        for job in jobs:
-            start = time.perf_counter()
-            job()
-            rounds[-1].append(time.perf_counter() - start)
-    return [median(times) for times in zip(*rounds[1:], strict=True)]  # the first compiles
-
-
-def peak_bytes(job: Callable[[], object]) -> int:
-    """The most that `job` holds at once, its result included. NumPy and numba both report."""
-    tracemalloc.start()
-    job()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
-
-
-def processor() -> str:
+def hardware() -> str:
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
     names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
-    return names[0] if names else platform.processor() or platform.machine()
-
-
-def denoising() -> bool:
-    image = phantoms.chest(size=SIZE, dose=1 / 3).data
-    print("| preset | seconds | OpenCV's | time ratio | extra memory, in images |")
-    print("|---|---|---|---|---|")
-    is_met = True
-    for preset in ("default", "mid", "blend2", "blend3"):
-        ours = partial(denoise.cpnr, image, preset=preset)
-        own, peer = seconds_in_turn(ours, partial(cv2.bilateralFilter, image, 13, 20, 2))
-        memory = peak_bytes(ours) / image.nbytes
-        print(f"| `{preset}` | {own:.2f} | {peer:.2f} | {own / peer:.1f} | {memory:.1f} |")
-        if preset == "default":
-            is_met = own / peer <= MAX_TIME_RATIO and memory <= MAX_MEMORY_RATIO
-    return is_met
-
-
-def measuring() -> bool:
-    edge, noise = phantoms.edge(size=512).data, phantoms.noise(size=SIZE, mean=1000).data
-    print("\n| job, with its intervals | seconds | `numpy.fft.fft2` of that image | time ratio |")
-    print("|---|---|---|---|")
-    own, peer = seconds_in_turn(
-        partial(measure.edge_mtf, edge, spacing_mm=0.2), partial(np.fft.fft2, edge)
+    processor = names[0] if names else platform.processor() or platform.machine()
+    return (
+        f"{processor}, {THREADS} of {os.cpu_count()} cores, vectors of {WIDTH} floats, "
+        f"{memory_bytes() / 1e9:.0f} GB; {platform.system()}, Python {platform.python_version()}."
     )
-    print(f"| edge MTF, 512² | {own:.3f} | {peer:.3f} | {own / peer:.1f} |")
-    is_met = own < MAX_EDGE_SECONDS
-    for tile in (256, 64):
-        own, peer = seconds_in_turn(
-            partial(measure.nps, noise, spacing_mm=0.2, tile=tile), partial(np.fft.fft2, noise)
-        )
-        print(f"| NPS, {SIZE}², tiles of {tile} | {own:.2f} | {peer:.2f} | {own / peer:.1f} |")
-        is_met &= own / peer <= MAX_TIME_RATIO
-    return is_met
 
 
-def main() -> int:
-    threads = thread_count(None)
-    cv2.setNumThreads(threads)
-    print(f"{processor()}, {threads} of {os.cpu_count()} cores, OpenCV {cv2.__version__}\n")
-    return 0 if all([denoising(), measuring()]) else 1
+def peers(*names: str) -> pages.Part:
+    chosen = [
+        name for name in names or contests.CONTESTS if name != "catphan" or inputs.catphan_folder()
+    ]
+    rows, faults = zip(
+        *(contests.run(contests.CONTESTS[name], THREADS) for name in chosen), strict=True
+    )
+    return pages.table(contests.HEADER, rows), [fault for each in faults for fault in each]
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    parts = {
+        "hardware": lambda: (hardware(), []),
+        "peers": peers,
+        "waits": waits.table,
+        "growth": growth.table,
+        "arithmetic": arithmetic.table,
+    }
+    singly = {name: lambda name=name: peers(name) for name in contests.CONTESTS}
+    sys.exit(pages.rebuild("performance.md", parts, singly))

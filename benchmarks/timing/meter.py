@@ -7,12 +7,19 @@ import re
 import time
 from collections.abc import Callable
 from pathlib import Path
+from statistics import median
 
 
 def seconds(job: Callable[[], object]) -> float:
     start = time.perf_counter()
     job()
     return time.perf_counter() - start
+
+
+def median_seconds(job: Callable[[], object], rounds: int = 3) -> float:
+    """After one run that compiles."""
+    job()
+    return median(seconds(job) for _ in range(rounds))
 
 
 def peak_bytes(job: Callable[[], object]) -> float:

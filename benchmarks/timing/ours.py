@@ -3,11 +3,12 @@
 import numpy as np
 
 from napari_cpnr import ct, denoise, io, measure
+
 from timing import inputs
 
 
 def cpnr(image, threads):
-    return denoise.cpnr(image, threads=threads)
+    return denoise.cpnr(image, volumetric=image.ndim == 3, threads=threads)
 
 
 def polarity(image, threads):

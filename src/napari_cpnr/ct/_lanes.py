@@ -8,14 +8,14 @@ from collections.abc import Sequence
 from typing import Any
 
 from llvmlite import ir
-from numba import config, types
-from numba.core import cgutils, codegen
+from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
-_GIVEN = getattr(config, "CPU_FEATURES", None)
-_FEATURES = (codegen.get_host_cpu_features() if _GIVEN is None else _GIVEN).split(",")
-CAN_SHUFFLE = "+avx2" in _FEATURES
-LANES = 16 if CAN_SHUFFLE and "+avx512f" in _FEATURES else 8
+from napari_cpnr.core.lanes import FEATURES, WIDTH
+
+CAN_SHUFFLE = "+avx2" in FEATURES
+LANES = WIDTH
 _SHUFFLE = "llvm.x86.avx512.permvar.sf.512" if LANES == 16 else "llvm.x86.avx2.permps"
 
 _LOADS = (1, 2, 3, 4, 6, 8)

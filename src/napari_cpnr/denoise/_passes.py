@@ -127,10 +127,10 @@ class _Voter:
             each[span.start : span.stop + 2 * border]
             for each, span, border in zip(self._sources, box, self._borders, strict=True)
         )
-        tile = _aligned((len(slices), SLICE_ROWS if self._is_volume else len(rows), ROW))
+        tile = aligned((len(slices), SLICE_ROWS if self._is_volume else len(rows), ROW))
         scale = np.float32(self._scale)
         fetch_tile(pixels, canvas.left_alone, scale, (slices, rows, across), half, BORDER, tile)
-        margins, sigma = _aligned((2, len(slices) - 2 * deep, len(rows) - 2 * half, COLUMNS))
+        margins, sigma = aligned((2, len(slices) - 2 * deep, len(rows) - 2 * half, COLUMNS))
         start = (deep, half, BORDER)
         sigma_of_tile(tile, start, columns, *canvas.noise.ramps(self._scale, shrink), sigma)
         canvas.noise.follow_field(sigma[..., :columns], self._in_volume(box))
@@ -173,7 +173,7 @@ def _with_borders(size: int, border: int, *, mirrored: bool) -> Array:
     return np.pad(np.arange(size), border, constant_values=OUTSIDE)
 
 
-def _aligned(shape: tuple[int, ...]) -> Array:
+def aligned(shape: tuple[int, ...]) -> Array:
     """Uninitialised float32 that starts on a cache line."""
     size = int(np.prod(shape))
     room = np.empty(size + 16, np.float32)

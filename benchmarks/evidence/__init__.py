@@ -1,0 +1,1 @@
+"""The parts of validation.py and quality.py."""
