@@ -61,6 +61,7 @@ install_python_packages() (
             --reinstall-package napari-cpnr "${packages[@]}"; }; then
         "$python" -m pip --python "$venv/bin/python" install "${packages[@]}"
     fi
+    "$venv/bin/python" -m compileall -q src # as an installer would, for a quick start
     wanted_environment >"$venv/installed"
 ) >&2
 

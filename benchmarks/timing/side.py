@@ -25,7 +25,17 @@ def started(
     limits = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), str(threads))
     search = [str(Path(__file__).parents[1]), *filter(None, [os.environ.get("PYTHONPATH")])]
     with subprocess.Popen(
-        [python, "-W", "ignore::FutureWarning", "-m", __name__, function, data, result, str(threads)],
+        [
+            python,
+            "-W",
+            "ignore::FutureWarning",
+            "-m",
+            __name__,
+            function,
+            data,
+            result,
+            str(threads),
+        ],
         env={**os.environ, **limits, "PYTHONPATH": os.pathsep.join(search)},
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from skimage.restoration import richardson_lucy
 
-from napari_cpnr import compare, denoise, io, measure, phantoms, restore
+from napari_cpnr import Image, compare, denoise, io, measure, phantoms, restore
 from napari_cpnr.compare._method import USUAL_METHODS
 from napari_cpnr.core.parallel import no_progress
 from napari_cpnr.denoise._slice_view import SliceView
@@ -50,7 +50,9 @@ def _starting() -> Iterator[Row]:
     added = np.median([float(run([sys.executable, "-c", _IMPORT]).stdout) for _ in range(3)])
     yield "the plugin's share of napari's start", added, "s", 0.2
     with tempfile.TemporaryDirectory() as folder:
-        io.write(source := Path(folder, "in.dcm"), phantoms.cbct(size=512, slices=1))
+        io.write(
+            source := Path(folder, "in.dcm"), Image(phantoms.cbct(size=512, slices=3).data[1], 0.5)
+        )
         line = [sys.executable, "-m", "napari_cpnr", "denoise", source, Path(folder, "out.tif")]
         seconds = median_seconds(lambda: run([*line, "--overwrite"]))
     yield "`napari-cpnr denoise` of a 512² DICOM slice, in all", seconds, "s", 2

@@ -14,16 +14,19 @@ from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.runtime.nrt import rtsys
 from numba.core.serialize import dumps
 
 from napari_cpnr.core.compiling import compiling
 from napari_cpnr.core.fingerprint import fingerprint
 
+_PRIVATE = ("_index_key", "_load_overload")
+
 
 def keep_on_disk(compiled: Any, options: dict[str, Any]) -> None:
     """Raises if no folder can hold the code, or if numba's classes are not as we know them."""
     cache = _KernelCache(compiled.py_func, options)
-    if not (hasattr(compiled, "_cache") and hasattr(FunctionCache, "_index_key")):
+    if not (hasattr(compiled, "_cache") and all(hasattr(FunctionCache, name) for name in _PRIVATE)):
         raise AttributeError("numba no longer has what this replaces")
     compiled._cache = cache
 
@@ -44,9 +47,11 @@ class _KernelCache(FunctionCache):
         made_by = (numba.__version__, codegen.magic_tuple(), checks_bounds)
         return hashlib.sha256(repr((made_from, made_by)).encode()).hexdigest()[:24]
 
-    def load_overload(self, *arguments: Any, **options: Any) -> Any:
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """numba would first import all of its compiler, which takes a third of a second."""
         with suppress(Exception):  # missing, or cut short
-            return super().load_overload(*arguments, **options)
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
         return None
 
     def save_overload(self, *arguments: Any, **options: Any) -> None:

@@ -124,8 +124,8 @@ class Memory:
         first = builder.insert_element(blank, value, _INTEGER(0))
         return Lanes(builder, builder.shuffle_vector(first, blank, ir.Constant(_INTEGERS, None)))
 
-    def store(self, values: Lanes) -> None:
-        self._builder.store(values.value, self._run_at(0), align=4)
+    def store(self, values: Lanes, offset: int = 0) -> None:
+        self._builder.store(values.value, self._run_at(offset), align=4)
 
     def _run_at(self, offset: int) -> Any:
         start = self._builder.gep(self._pointer, [_INTEGER(offset)])

@@ -16,6 +16,8 @@ from napari_cpnr.denoise._exp import LOWEST, NOTHING, Terms, exp2, exp2_in_lanes
 BEYOND_IMAGE, MARGIN, WANTED = range(3)
 """The kinds of row in a tile."""
 
+RUN = 16
+"""A row is a whole number of these."""
 ZERO = np.float32(0)
 
 
@@ -36,16 +38,21 @@ def _weigh(
     sums: Memory,
     totals: Memory,
 ) -> None:
-    difference = there.run() - here.run()
-    scaled = difference * scale.one(0)
-    power = nearness.one(0) - scaled * scaled
-    counts = power > float(LOWEST)
-    weight = counts.choose(exp2_in_lanes(power), 0)
-    pull = counts.choose(weight * difference, 0)
-    own_sums.store(own_sums.run() + pull)
-    own_totals.store(own_totals.run() + weight)
-    sums.store(sums.run() - pull)
-    totals.store(totals.run() + weight)
+    """Of a `RUN` of pixels. Its vectors are worked on side by side, as each takes many steps."""
+    starts = range(0, RUN, WIDTH)
+    differences = [there.run(at) - here.run(at) for at in starts]
+    size, near = scale.one(0), nearness.one(0)
+    powers = [near - scaled * scaled for scaled in (each * size for each in differences)]
+    counts = [power > float(LOWEST) for power in powers]
+    weights = [
+        kept.choose(each, 0) for kept, each in zip(counts, map(exp2_in_lanes, powers), strict=True)
+    ]
+    for at, kept, weight, difference in zip(starts, counts, weights, differences, strict=True):
+        pull = kept.choose(weight * difference, 0)
+        own_sums.store(own_sums.run(at) + pull, at)
+        own_totals.store(own_totals.run(at) + weight, at)
+        sums.store(sums.run(at) - pull, at)
+        totals.store(totals.run(at) + weight, at)
 
 
 @kernel
@@ -71,7 +78,7 @@ def filter_one_band(
                 if not _is_due(kinds[other_row], sign > 0):
                     continue
                 there = other_row * width + sign * steps[k, 1]
-                for i in range(0, width, WIDTH):
+                for i in range(0, width, RUN):
                     _weigh(arrays, (start + i, there + i, k, k, i, i, there + i, there + i))
         here = np.uint64(start)
         for j in range(count):

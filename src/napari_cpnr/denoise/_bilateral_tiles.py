@@ -8,13 +8,12 @@ import numpy as np
 
 from napari_cpnr.core.image import Array
 from napari_cpnr.core.lazy import Box, Chunks
-from napari_cpnr.denoise._bilateral_kernel import BEYOND_IMAGE, MARGIN, WANTED
+from napari_cpnr.denoise._bilateral_kernel import BEYOND_IMAGE, MARGIN, RUN, WANTED
 from napari_cpnr.denoise._gaps import gaps_of
 from napari_cpnr.denoise._slices import as_float32
 
-WEIGHTS_PER_TILE = 2**26  # about 20 ms, which is how long Cancel waits
+WEIGHTS_PER_TILE = 2**27  # about 30 ms, which is how long Cancel waits
 _WIDEST, _TALLEST = 512, 128  # beyond these a tile no longer stays in the cache
-_LANES = 16  # rows of whole vectors leave the kernels no odd pixels to take one by one
 
 
 def cells(shape: tuple[int, ...], reach: Array, weights_per_pixel: int) -> Chunks:
@@ -46,7 +45,7 @@ class Tile:
         start, stop = np.array([(span.start, span.stop) for span in box]).T
         margin = margin_of(reach)
         shape, corner = stop - start + 2 * margin, start - margin
-        shape[-1] += -shape[-1] % _LANES
+        shape[-1] += -shape[-1] % RUN
         low, high = np.maximum(corner, 0), np.minimum(stop + margin, bands[0].shape)
         present = _between(low - corner, high - corner)
         self._wanted = _between(margin, stop - corner)

@@ -10,7 +10,7 @@ from napari_cpnr.denoise._noise_field import fit_field
 from napari_cpnr.denoise._noise_fit import intensity_groups
 from napari_cpnr.denoise._noise_model import volume_shape
 from napari_cpnr.denoise._noise_spectrum import LOWEST_RING, NoiseSpectrum, noise_spectrum, rings
-from napari_cpnr.denoise._tiles import Tiles, detrended, measured, power_spectra
+from napari_cpnr.denoise._tiles import SAMPLE_PIXELS, Tiles, detrended, measured, power_spectra
 
 SMALLEST_TILE = 8
 # A tile must be several grains of noise across: its size, and the correlation that it serves to.
@@ -69,13 +69,17 @@ class FlatAreas:
 
 
 def find_flat_areas(
-    data: Array, *, repeat: Array | None = None, padding_value: float | None = None
+    data: Array,
+    *,
+    repeat: Array | None = None,
+    padding_value: float | None = None,
+    pixels: int = SAMPLE_PIXELS,
 ) -> FlatAreas | None:
     """None if no part of `data` looks like noise. With `repeat`, it is read off the difference."""
     room = min(data.shape[-2:])
     found = None
     for size, highest_correlation in _TILE_SIZES if room >= SMALLEST_TILE else ():
-        tiles = Tiles.spread_over(data.shape, min(size, room))
+        tiles = Tiles.spread_over(data.shape, min(size, room), pixels)
         areas = _flat_areas(data, repeat, padding_value, tiles)
         if areas is None or (found is not None and len(areas.tiles) < _ENOUGH_TILES):
             break

@@ -20,6 +20,8 @@ from napari_cpnr.denoise._prepare import prepare
 from napari_cpnr.denoise._registry import find_filter
 from napari_cpnr.denoise._scene import Scene
 
+_SAMPLE_PIXELS = 2**17  # only for the stated share, so that stepping through slices stays quick
+
 Index = tuple[int, ...]
 
 
@@ -72,8 +74,8 @@ class SliceView:
     def _areas(self, pixels: Array, index: Index, scene: Scene) -> FlatAreas | None:
         known = self._slice
         if known is None or known[0] != index:
-            self._slice = known = (
-                index,
-                find_flat_areas(pixels, padding_value=scene.padding_value),
+            found = find_flat_areas(
+                pixels, padding_value=scene.padding_value, pixels=_SAMPLE_PIXELS
             )
+            self._slice = known = (index, found)
         return known[1]

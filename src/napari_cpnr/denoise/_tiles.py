@@ -26,13 +26,13 @@ class Tiles:
     corners: Array
 
     @classmethod
-    def spread_over(cls, shape: tuple[int, ...], size: int) -> Self:
+    def spread_over(cls, shape: tuple[int, ...], size: int, pixels: int = SAMPLE_PIXELS) -> Self:
         """Half-overlapping tiles all over `shape`, or a fixed random choice of them."""
         most = _MOST_SLICES_IF_LARGE if is_large(shape) else _MOST_SLICES
         starts = [_some_slices(math.prod(shape[:-2]), most)]
         starts += [np.arange(0, count - size + 1, size // 2) for count in shape[-2:]]
         grid = [len(axis) for axis in starts]
-        wanted = SAMPLE_PIXELS // size**2
+        wanted = pixels // size**2
         chosen = np.arange(min(math.prod(grid), wanted))
         if math.prod(grid) > wanted:
             chosen = np.sort(np.random.default_rng(0).choice(math.prod(grid), wanted, False))
