@@ -6,6 +6,8 @@ import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
+from matplotlib.figure import Figure
+
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 
 Part = tuple[str, list[str]]
@@ -53,3 +55,7 @@ def _fill(path: Path, name: str, part: str) -> None:
     if found is None:
         raise LookupError(f"{path} has no place for {name!r}.")
     path.write_text(f"{text[: found.start(1)]}\n{part}\n\n{text[found.end(1) :]}", "utf-8")
+
+
+def save(figure: Figure, name: str) -> None:
+    figure.savefig(DOCS / "images" / f"{name}.webp", dpi=110, pil_kwargs={"quality": 88})

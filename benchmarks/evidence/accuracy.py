@@ -1,18 +1,16 @@
-"""The measures against analytic truth, their intervals' coverage, and peers on real scans.
+"""The measures and FDK against analytic truth, and how often the intervals hold it."""
 
-Run with ``.venv/bin/python benchmarks/accuracy.py``. Set NAPARI_CPNR_DATA for the real scans.
-"""
-
-import os
-from pathlib import Path
+from collections.abc import Callable, Iterator
 
 import numpy as np
+from matplotlib.figure import Figure
 from scipy import special
 
-from napari_cpnr import io, measure, phantoms
+from napari_cpnr import ct, measure, phantoms, restore
+
+import pages
 
 PITCH = 0.2
-TEN_ANGLES = 4.5 + 9 * np.arange(10)
 TRIALS = 400
 COUNTS = 0.7 * 2.5 * measure.BEAMS["RQA5"] * PITCH**2
 F50_TIMES_SIGMA = np.sqrt(np.log(2) / 2) / np.pi
@@ -43,39 +41,106 @@ def edge_mtf(image, **options) -> measure.Mtf:
     return measure.edge_mtf(image.data, spacing_mm=PITCH, **options)
 
 
-def accuracy() -> None:
-    print("| case | error |\n|---|---|")
+def samei() -> pages.Part:
+    """Their simulated edge: 512² pixels of 0.2 mm, at 5.5°, from 100 to 1000 counts."""
+    edge = {"size": 512, "angle_deg": 5.5, "counts": (100, 1000)}
+    clean = edge_mtf(phantoms.edge(**edge, seed=None), treatment="none")
+    noisy = [edge_mtf(phantoms.edge(**edge, seed=seed)) for seed in range(20)]
+    is_shown = clean.frequency_per_mm <= 5
+    error = np.abs(clean.value - true_mtf(clean.frequency_per_mm, 5.5))[is_shown].max()
+    worst = max(abs(abs(each.direction_deg) - 5.5) for each in noisy)
+    rows = [
+        ["error of the angle, with Poisson noise", "0.02°", f"{worst:.4f}°, the worst of 20"],
+        ["the method's own damping up to 5 mm⁻¹", "under 9%, not corrected", f"{error:.2%}"],
+    ]
+    figure = Figure(figsize=(10, 3.2), layout="constrained")
+    curves, gaps = figure.subplots(1, 2)
+    mtf, truth = noisy[0], true_mtf(noisy[0].frequency_per_mm, 5.5)
+    for axes, less in ((curves, 0), (gaps, truth)):
+        axes.fill_between(
+            mtf.frequency_per_mm, mtf.low - less, mtf.high - less, alpha=0.3, label="95% interval"
+        )
+        axes.plot(mtf.frequency_per_mm, mtf.value - less, label="measured")
+        axes.plot(mtf.frequency_per_mm, truth - less, "k:", label="truth")
+    curves.set(xlabel="Frequency (mm⁻¹)", ylabel="MTF")
+    gaps.set(xlabel="Frequency (mm⁻¹)", ylabel="MTF less the truth")
+    curves.legend()
+    pages.save(figure, "edge-truth")
+    return pages.table(["result", "theirs", "ours"], rows), []
+
+
+def errors_against_truth() -> pages.Part:
+    rows = [row for part in (_measures, _motion, _fdk) for row in part()]
+    return pages.table(["case", "error"], rows), []
+
+
+def _motion() -> Iterator[list[str]]:
+    def measured(motion: restore.Motion | None, r_per_px: float = 1.8) -> measure.Mtf:
+        image = phantoms.moving_edge(motion, spacing_mm=1, r_per_px=r_per_px, seed=None)
+        return measure.edge_mtf(image.data, spacing_mm=1)
+
+    def largest(motion: restore.Motion | None, r: float, of_motion: Callable) -> float:
+        mtf = measured(motion, r)
+        f = mtf.frequency_per_mm
+        truth = true_mtf(f / PITCH, 3) * r**2 / (r**2 + (2 * np.pi * f) ** 2) * np.abs(of_motion(f))
+        return np.abs(mtf.value - truth)[f <= 0.5].max()
+
+    still = max(largest(None, r, np.ones_like) for r in (0.8, 1.8, 2.5))
+    yield ["Loot's three Lorentzian edges, largest", f"{still:.4f}"]
+    uniform = largest(restore.Motion.uniform(3, angle_deg=3), 1.8, lambda f: np.sinc(3 * f))
+    shaken = largest(
+        restore.Motion.sinusoidal(2, angle_deg=3), 1.8, lambda f: special.j0(4 * np.pi * f)
+    )
+    yield [
+        "an edge in uniform motion, and one that vibrates, largest",
+        f"{uniform:.4f}, {shaken:.4f}",
+    ]
+
+
+def _fdk() -> Iterator[list[str]]:
+    spheres = [((0, 2, -3), 44, 0.02), ((0, -20, 12), 11, 0.02), ((6, 8, -22), 10, -0.01)]
+    solids = [phantoms.Solid("ellipsoid", *each) for each in spheres]
+    cone, turn = {"source_axis_mm": 500, "source_detector_mm": 750}, np.arange(0, 360, 2.0)
+    places = np.moveaxis(np.indices((9, 48, 48)), 0, -1) * 2.0 - (8, 47, 47)
+    depths = np.array([r - np.linalg.norm(places - at, axis=-1) for at, r, _ in spheres])
+    truth = np.tensordot([each[2] for each in spheres], depths > 0, 1)
+    is_clear, worst = (np.abs(depths) > 4).all(axis=0) & (depths[0] > 0), 0.0
+    for fields in (
+        cone,
+        {**cone, "detector": "cylindrical"},
+        {**cone, "angles_deg": turn[:105]},
+        {**cone, "offset_mm": (0, 50)},
+        {**cone, "tilt_deg": 2},
+        {"detector": "parallel", "angles_deg": turn[:90]},
+    ):
+        geometry = ct.Geometry(**{"pixel_mm": 1.4, "angles_deg": turn, **fields})
+        views = phantoms.project(solids, geometry, (40, 128), rays=3)
+        error = ct.fdk(views, geometry, shape=truth.shape, voxel_mm=2) - truth
+        worst = max(
+            worst, *(abs(error[is_clear & (truth == t)].mean()) for t in np.unique(truth[is_clear]))
+        )
+    scans = "flat, cylindrical, short, offset, tilted and parallel"
+    yield [f"FDK of three spheres, the worst mean of {scans} scans", f"{worst / 2e-5:.1f} HU"]
+
+
+def _measures() -> Iterator[list[str]]:
     clean = [
         (edge_mtf(phantoms.edge(size=128, angle_deg=d, blur_mm=blur, seed=None)), d, blur)
         for d in np.arange(1.3, 180, 1.37)
         for blur in (0, 0.15)
     ]
     usable = [errors(*case)[0] for case in clean if not case[0].warnings]
-    print(f"| {len(usable)} noise-free 128² edges, largest | {max(usable):.4f} |")
+    yield [f"{len(usable)} noise-free 128² edges, largest", f"{max(usable):.4f}"]
 
-    means, surfaces = [], []
-    for run in range(20):
-        mtfs = [edge_mtf(phantoms.edge(angle_deg=d, seed=100 * run + int(d))) for d in TEN_ANGLES]
-        means.append(np.mean([errors(mtf, d)[1] for mtf, d in zip(mtfs, TEN_ANGLES, strict=True)]))
-        surface = measure.mtf_2d(mtfs, size=512)
-        truth = np.outer(*(np.sinc(PITCH * axis) for axis in surface.axes_per_mm))
-        surfaces.append(np.mean(np.abs(surface.value / truth - 1)))
-    for name, found in (("ten noisy edges", means), ("their 2-D MTF", surfaces)):
-        print(f"| {name}, mean (and worst) of 20 runs | {np.mean(found):.3%} ({max(found):.3%}) |")
-
-    for degrees in (1.5, 43.5):
-        image = phantoms.slit(angle_deg=degrees, wedge=0.5).data
-        mtf = measure.slit_mtf(image, spacing_mm=PITCH, width_mm=0.0125)
-        print(f"| noisy wedge slit at {degrees}°, largest | {errors(mtf, degrees)[0]:.4f} |")
     ttf = measure.disk_ttf(phantoms.disk(diameter_mm=12).data, spacing_mm=0.5)
     error = abs(ttf.f50_per_mm * 0.6 / F50_TIMES_SIGMA - 1)
-    print(f"| f50 of a noise-free 12 mm disk | {error:.2%} |")
+    yield ["f50 of a noise-free 12 mm disk", f"{error:.2%}"]
 
     noise = phantoms.noise(ct_spectrum, slices=32, spacing_mm=0.5).data
     nps = measure.nps(noise, spacing_mm=0.5, tile=64)
     ratio = nps.value / ct_spectrum(nps.frequency_per_mm)
     error = np.abs(ratio - 1)[nps.value > nps.value.max() / 20].max()
-    print(f"| NPS of CT noise, largest where it is over 5% of its peak | {error:.1%} |")
+    yield ["NPS of CT noise, largest where it is over 5% of its peak", f"{error:.1%}"]
     flat = np.random.default_rng(0).poisson(COUNTS, (4, 2048, 2048))
     dqe = measure.dqe(
         edge_mtf(phantoms.edge()),
@@ -84,10 +149,12 @@ def accuracy() -> None:
     )
     ratio = dqe.value / (0.7 * true_mtf(dqe.frequency_per_mm, 3) ** 2)
     error = np.abs(ratio - 1)[dqe.frequency_per_mm > 0.15].max()
-    print(f"| DQE of an ideal counter, largest above 0.15 mm⁻¹ | {error:.1%} |")
+    yield ["DQE of an ideal counter, largest above 0.15 mm⁻¹", f"{error:.1%}"]
 
 
-def coverage() -> None:
+def coverage() -> pages.Part:
+    rows = []
+
     def held(curves, truth, highest: float) -> str:
         frequency = curves[0].frequency_per_mm
         kept, value = (frequency > 0) & (frequency <= highest), truth(frequency)
@@ -102,9 +169,8 @@ def coverage() -> None:
                 np.mean([low <= at <= high for low, high in (getattr(c, field) for c in curves)])
             )
         whole = held(curves, truth, curves[0].nyquist_per_mm)
-        print(f"| {name} | {whole} | f50 {shares[0]:.0%}, f10 {shares[1]:.0%} |")
+        rows.append([f"{name}", f"{whole}", f"f50 {shares[0]:.0%}, f10 {shares[1]:.0%}"])
 
-    print("\n| measure | points of the curve | figures |\n|---|---|---|")
     seeds, look = (
         range(TRIALS),
         {"size": 128, "angle_deg": 4.5, "blur_mm": 0.12, "counts": (100, 2000)},
@@ -138,14 +204,14 @@ def coverage() -> None:
     share = np.mean(
         [low <= variance <= high for low, high in (s.variance_interval for s in spectra)]
     )
-    print(f"| NPS of CT noise | {held(spectra, ct_spectrum, 1)} | variance {share:.0%} |")
+    rows.append(["NPS of CT noise", f"{held(spectra, ct_spectrum, 1)}", f"variance {share:.0%}"])
 
     flats = (np.random.default_rng(n).poisson(COUNTS, (256, 256)) for n in seeds)
     dqes = [
         measure.dqe(mtf, measure.nps(flat, spacing_mm=PITCH, tile=64), air_kerma_ugy=2.5)
         for mtf, flat in zip(edges, flats, strict=True)
     ]
-    print(f"| DQE | {held(dqes, lambda f: 0.7 * true_mtf(f, 4.5, 0.12) ** 2, 2.5)} | |")
+    rows.append(["DQE", f"{held(dqes, lambda f: 0.7 * true_mtf(f, 4.5, 0.12) ** 2, 2.5)}", ""])
 
     found = [measure.detectability(*pair, contrast=1) for pair in zip(ttfs, spectra, strict=True)]
     shares = []
@@ -154,43 +220,21 @@ def coverage() -> None:
         truth = 2 * signal.mean() / np.sqrt(np.mean(signal * ct_spectrum(f)))
         share = np.mean([each.low[row, 0] <= truth <= each.high[row, 0] for each in found])
         shares.append(f"{size:g} mm {share:.0%}")
-    print(f"| d′ in CT noise | | {', '.join(shares)} |")
+    rows.append(["d′ in CT noise", "", f"{', '.join(shares)}"])
+    rows.append(["length of motion, from two edges", "", _motion_held()])
+    return pages.table(["measure", "points of the curve", "figures"], rows), []
 
 
-def peers(root: Path) -> None:
-    print("\n| scan | figure | ours (95%) | peer |\n|---|---|---|---|")
+def _motion_held() -> str:
+    rng, shares = np.random.default_rng(0), []
 
-    def row(name: str, mtf: measure.Mtf, peer: str) -> None:
-        low, high = mtf.f50_interval_per_mm
-        print(f"| {name} | f50 | {mtf.f50_per_mm:.3f} ({low:.3f}–{high:.3f}) | {peer} |")
+    def measured(motion: restore.Motion | None) -> list[measure.Mtf]:
+        image = phantoms.moving_edge(motion, size=128, spacing_mm=1, counts=(100, 600), seed=None)
+        return [measure.edge_mtf(rng.poisson(image.data), spacing_mm=1) for _ in range(TRIALS)]
 
-    optical = io.read(root / "edge/optical.tif").data
-    row("optical edge", measure.edge_mtf(optical, spacing_mm=1), "sfrmat5 0.284")
-    scan = io.read(root / "ct/siemens-inserts")
-    for name, y, x, peer in (("Teflon", 429, 150, 0.331), ("Delrin", 256, 50, 0.327)):
-        roi = scan.data[:, y - 42 : y + 42, x - 42 : x + 42]
-        row(f"Siemens {name}", measure.disk_ttf(roi, spacing_mm=scan.spacing_mm), f"imageQC {peer}")
-    scan = io.read(root / "ct/siemens-wire")
-    row(
-        "Siemens wire",
-        measure.wire_mtf(scan.data[:, 256:336, 223:303], spacing_mm=scan.spacing_mm),
-        "imageQC 1.12",
-    )
-    scan, turns = io.read(root / "ct/siemens-uniform"), np.arange(8) * np.pi / 4
-    corners = np.rint(224 + 102 * np.stack([np.sin(turns), np.cos(turns)], 1)).astype(int)
-    ring = np.stack([scan.data[0, y : y + 64, x : x + 64] for y, x in corners])
-    for place, roi, peer in (
-        ("50 mm out", ring, "imageQC 46.3"),
-        ("centre", scan.data[0, 192:320, 192:320], ""),
-    ):
-        nps = measure.nps(roi, spacing_mm=scan.spacing_mm[1:], tile=64)
-        low, high = nps.variance_interval
-        ours = f"{nps.variance:.1f} ({low:.1f}–{high:.1f})"
-        print(f"| Siemens uniform, {place} | variance | {ours} | {peer} |")
-
-
-if __name__ == "__main__":
-    accuracy()
-    coverage()
-    if folder := os.environ.get("NAPARI_CPNR_DATA"):
-        peers(Path(folder))
+    stills = measured(None)
+    for length in (1, 3, 15):
+        pairs = zip(stills, measured(restore.Motion.uniform(length, angle_deg=3)), strict=True)
+        low, high = np.transpose([restore.motion_mtf(*each).length_interval_mm for each in pairs])
+        shares.append(f"{length} px {np.mean((low < length) & (length < high)):.0%}")
+    return ", ".join(shares)

@@ -1,16 +1,11 @@
-"""Repeat the MDCT and CBCT studies of the CPNR dissertation's chapter 5, on simulated scans.
-
-Run with ``.venv/bin/python scripts/repeat_ct_studies.py [FOLDER]``. It prints our figures beside
-the dissertation's, and saves pictures into the folder if one is given.
-"""
-
-import sys
-from pathlib import Path
+"""Repeat the MDCT and CBCT studies of the CPNR dissertation's chapter 5, on simulated scans."""
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from napari_cpnr import compare, ct, measure, phantoms
+
+import pages
 
 WINDOWS = ("ramp", "cosine")
 WATER = {"water_per_mm": 0.02}
@@ -19,8 +14,7 @@ CBCT_VOLUME = {"shape": (40, 512, 512), "voxel_mm": (2, 0.49, 0.49), **WATER}
 UNIFORM, INSERTS, BARS = np.s_[:10], np.s_[14:26], 35
 
 
-def row(study: str, figure: str, theirs: str, ours: str) -> None:
-    print(f"| {study} | {figure} | {theirs} | {ours} |", flush=True)
+Rows = list[list[str]]
 
 
 def volumes(scans, preset: str, share: float, **volume):
@@ -53,7 +47,7 @@ def removed(found, place) -> str:
     return " / ".join(f"{share:.0%}" for share in shares)
 
 
-def mdct() -> dict:
+def mdct(rows: Rows) -> dict:
     options = {"dose": 1, "blur_px": 0, "wobble_mm": None}
     scans = [
         phantoms.scan("torso", ct.Geometry.mdct(), (44, 888), **options, seed=seed)
@@ -63,8 +57,8 @@ def mdct() -> dict:
         scans, "mdct", 0.41, shape=(4, 512, 512), voxel_mm=(5, 0.781, 0.781), average=8, **WATER
     )
     heart = np.s_[:, 192:238, 236:286]
-    row("MDCT", "variance removed from the projections", "41%", in_counts)
-    row("MDCT", "and from the heart, ramp / window", "40% / 33%", removed(found, heart))
+    rows.append(["MDCT", "variance removed from the projections", "41%", in_counts])
+    rows.append(["MDCT", "and from the heart, ramp / window", "40% / 33%", removed(found, heart)])
     (plain, _), (denoised, _) = found["ramp"]
     return {
         "MDCT": plain[2],
@@ -73,7 +67,7 @@ def mdct() -> dict:
     }
 
 
-def cbct(dose: float) -> dict:
+def cbct(rows: Rows, dose: float) -> dict:
     study = f"CBCT, dose {dose}"
     scans = [
         phantoms.scan("catphan", ct.Geometry.cbct(), CBCT_DETECTOR, dose=dose, seed=seed)
@@ -82,9 +76,13 @@ def cbct(dose: float) -> dict:
     found, in_counts = volumes(scans, "cbct", 0.5, **CBCT_VOLUME)
     centre = (UNIFORM, slice(192, 320), slice(192, 320))
     (first, second), (denoised, _) = found["ramp"]
-    row(study, "σ without CPNR, ramp", "", f"{np.std((first - second)[centre]) / 2**0.5:.0f} HU")
-    row(study, "variance removed from the projections", "50%", in_counts)
-    row(study, "and from the uniform module, ramp / cosine", "49% / 42%", removed(found, centre))
+    rows.append(
+        [study, "σ without CPNR, ramp", "", f"{np.std((first - second)[centre]) / 2**0.5:.0f} HU"]
+    )
+    rows.append([study, "variance removed from the projections", "50%", in_counts])
+    rows.append(
+        [study, "and from the uniform module, ramp / cosine", "49% / 42%", removed(found, centre)]
+    )
 
     pitch = CBCT_VOLUME["voxel_mm"]
     for name, degrees, theirs in (("air", 90, "1%"), ("Teflon", -60, "5%"), ("Delrin", 0, "13%")):
@@ -106,18 +104,20 @@ def cbct(dose: float) -> dict:
                 np.interp(ttf.nyquist_per_mm / 2, ttf.frequency_per_mm, ttf.value) for ttf in ttfs
             )
             losses.append(1 - after / before)
-        row(study, f"TTF lost at half Nyquist, {name}", theirs, f"{np.mean(losses):z.0%}")
+        rows.append([study, f"TTF lost at half Nyquist, {name}", theirs, f"{np.mean(losses):z.0%}"])
     for (window, pairs), theirs in zip(found.items(), ("10 → 10", "8 → 7"), strict=True):
         plain = measure.catphan(np.mean(pairs[0], axis=0), spacing_mm=pitch)
         bars = [roi for name, roi in plain.rois.items() if name.startswith("bars")]
         after = measure.catphan(np.mean(pairs[1], axis=0), spacing_mm=pitch, rois=bars)
         limits = (10 * each.bars.f10_per_mm for each in (plain, after))
         ours = " → ".join("over 9" if np.isnan(limit) else f"{limit:.1f}" for limit in limits)
-        row(
-            study,
-            f"bars' limit in lp/cm, {window}: by eye, and ours at 10% modulation",
-            theirs,
-            ours,
+        rows.append(
+            [
+                study,
+                f"bars' limit in lp/cm, {window}: by eye, and ours at 10% modulation",
+                theirs,
+                ours,
+            ]
         )
     return {
         "CBCT bars": first[BARS],
@@ -126,7 +126,7 @@ def cbct(dose: float) -> dict:
     }
 
 
-def crescent() -> dict:
+def crescent(rows: Rows) -> dict:
     scan = phantoms.scan("catphan", ct.Geometry.cbct(), (8, 512), dose=None, z_mm=-50)
     options = ct.Options(shape=(512, 512), voxel_mm=0.49, **WATER)
     calibrations = {
@@ -141,30 +141,27 @@ def crescent() -> dict:
     }
     water = np.hypot(*(np.indices((512, 512)) - 255.5)) * 0.49 < 92
     spreads = " → ".join(f"{image[water].std():.1f} HU" for image in images.values())
-    row(
-        "CBCT", "crescent: σ of noise-free water, one air scan → one at each angle", "gone", spreads
+    rows.append(
+        [
+            "CBCT",
+            "crescent: σ of noise-free water, one air scan → one at each angle",
+            "gone",
+            spreads,
+        ]
     )
     return images
 
 
-def main() -> None:
-    print("| study | figure | dissertation | ours |\n|---|---|---|---|")
-    images = mdct() | cbct(CBCT_DOSES[1]) | cbct(CBCT_DOSES[0]) | crescent()
-    if len(sys.argv) > 1:
-        figure = Figure(figsize=(15, 15), layout="constrained")
-        for number, (title, image) in enumerate(images.items(), start=1):
-            axes = figure.add_subplot(3, 3, number, title=title)
-            limits = (
-                (-300, 900)
-                if "bars" in title
-                else (-160, 240)
-                if title.endswith(("MDCT", "CPNR"))
-                else (-80, 80)
-            )
-            axes.imshow(image, cmap="gray", clim=limits)
-            axes.set_axis_off()
-        figure.savefig(Path(sys.argv[1]) / "ct-studies.png", dpi=100)
-
-
-if __name__ == "__main__":
-    main()
+def table() -> pages.Part:
+    rows: Rows = []
+    images = mdct(rows) | cbct(rows, CBCT_DOSES[1]) | cbct(rows, CBCT_DOSES[0]) | crescent(rows)
+    figure = Figure(figsize=(11, 5.9), layout="constrained")
+    for number, (title, image) in enumerate(images.items(), start=1):
+        axes = figure.add_subplot(2, 4, number)
+        is_torso = title in ("MDCT", "MDCT, CPNR")
+        low, high = (-300, 900) if "bars" in title else (-160, 240) if is_torso else (-80, 80)
+        axes.imshow(image, cmap="gray", clim=(low, high))
+        axes.set_title(f"{title}\n{low} to {high} HU", fontsize=9)
+        axes.set_axis_off()
+    pages.save(figure, "ct-studies")
+    return pages.table(["study", "figure", "theirs", "ours"], rows), []

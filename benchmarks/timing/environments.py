@@ -12,6 +12,7 @@ from platformdirs import user_cache_path
 
 FOLDER = user_cache_path("napari-cpnr") / "peers"
 _APART = {"itk-rtk": "2.7.0.post1", "pylinac": "3.49.0"}
+_BESIDE = {"bm3d": "4.0.3", "bm4d": "4.2.5"}
 
 
 def python_with(package: str) -> Path:
@@ -26,6 +27,17 @@ def python_with(package: str) -> Path:
         subprocess.run([*_installer(python), "-q", f"{package}=={_APART[package]}"], check=True)
         (folder / "installed").touch()
     return python
+
+
+def make_importable(*packages: str) -> None:
+    """For small ones that need nothing but what we have, and that our licence keeps apart."""
+    wanted = [f"{package}=={_BESIDE[package]}" for package in packages]
+    folder = FOLDER / "-".join(wanted).replace("==", "-")
+    if not (folder / "installed").exists():
+        options = ["-q", "--no-deps", "--target", folder]
+        subprocess.run([*_installer(Path(sys.executable)), *options, *wanted], check=True)
+        (folder / "installed").touch()
+    sys.path.append(str(folder))
 
 
 def version_of(package: str) -> str:

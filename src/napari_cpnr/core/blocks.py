@@ -24,6 +24,7 @@ Sink = Callable[[Box, Array], None]
 """Stores a block. It may be called on any thread, in any order, and twice for one block."""
 
 _COPIES_PER_BLOCK = 8  # a filter's input, overlap, working arrays and result
+_SPARE_BYTES = 2**28
 
 _threads: ContextVar[int | None] = ContextVar("threads", default=None)
 
@@ -91,14 +92,17 @@ def _put(sink: Sink, ends: list[list[int]], block: Array, block_id: Any = None) 
 def _compute_here(stored: Any, block_bytes: int, progress: Progress) -> None:
     from dask.callbacks import Callback
 
-    fitting = memory_bytes() // (2 * _COPIES_PER_BLOCK * max(block_bytes, 1))
+    each, threads = _COPIES_PER_BLOCK * max(block_bytes, 1), _threads.get()
+    workers = max(min(thread_count(threads), memory_bytes() // (2 * each)), 1)
+    if threads is None:  # spare ones compute while others wait for the disk
+        workers += min(workers, _SPARE_BYTES // each)
 
     def report(_key: Any, _result: Any, _graph: Any, state: dict[str, Any], _worker: Any) -> None:
         left = sum(len(state[name]) for name in ("ready", "waiting", "running"))
         progress(len(state["finished"]) / max(len(state["finished"]) + left, 1))
 
     # Leaving the pool waits for it, so that no task writes on after an error or Cancel.
-    with ThreadPoolExecutor(max(min(thread_count(_threads.get()), fitting), 1)) as pool:
+    with ThreadPoolExecutor(workers) as pool:
         callbacks = [Callback(posttask=report)._callback]
         stored.compute(scheduler="threads", pool=pool, callbacks=callbacks)
 

@@ -1,5 +1,6 @@
 """Writing a lazy array into a file of plain pixels, block by block and in any order."""
 
+import os
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -38,3 +39,6 @@ def _put(
             values = np.ascontiguousarray(block[index], stored)
             file.seek(offset + (number * height + box[-2].start) * width * values.itemsize)
             file.write(values.view(np.uint8).data)
+            if hasattr(os, "posix_fadvise"):  # starts the disk now, and not when all is computed
+                size = values.nbytes
+                os.posix_fadvise(file.fileno(), file.tell() - size, size, os.POSIX_FADV_DONTNEED)
