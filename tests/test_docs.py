@@ -37,7 +37,7 @@ def test_links_lead_somewhere(page):
 
 
 @pytest.mark.parametrize(
-    "name", ["io", "denoise", "measure", "compare", "ct", "restore", "report", "phantoms"]
+    "name", ["io", "denoise", "measure", "compare", "ct", "restore", "report", "batch", "phantoms"]
 )
 def test_the_public_functions_are_listed(name):
     (row,) = re.findall(rf"^\| `\.{name}` \|.*", (ROOT / "docs/python.md").read_text("utf-8"), re.M)

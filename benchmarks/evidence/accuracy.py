@@ -51,7 +51,7 @@ def samei() -> pages.Part:
     worst = max(abs(abs(each.direction_deg) - 5.5) for each in noisy)
     rows = [
         ["error of the angle, with Poisson noise", "0.02°", f"{worst:.4f}°, the worst of 20"],
-        ["the method's own damping up to 5 mm⁻¹", "under 9%, not corrected", f"{error:.2%}"],
+        ["the method's own error up to 5 mm⁻¹, without noise", "under 9%", f"{error:.3%}"],
     ]
     figure = Figure(figsize=(10, 3.2), layout="constrained")
     curves, gaps = figure.subplots(1, 2)
@@ -86,14 +86,14 @@ def _motion() -> Iterator[list[str]]:
         return np.abs(mtf.value - truth)[f <= 0.5].max()
 
     still = max(largest(None, r, np.ones_like) for r in (0.8, 1.8, 2.5))
-    yield ["Loot's three Lorentzian edges, largest", f"{still:.4f}"]
+    yield ["Loot's three Lorentzian edges, largest", f"{still:.5f}"]
     uniform = largest(restore.Motion.uniform(3, angle_deg=3), 1.8, lambda f: np.sinc(3 * f))
     shaken = largest(
         restore.Motion.sinusoidal(2, angle_deg=3), 1.8, lambda f: special.j0(4 * np.pi * f)
     )
     yield [
         "an edge in uniform motion, and one that vibrates, largest",
-        f"{uniform:.4f}, {shaken:.4f}",
+        f"{uniform:.5f}, {shaken:.5f}",
     ]
 
 

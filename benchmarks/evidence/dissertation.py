@@ -51,7 +51,7 @@ def _rivals() -> Rows:
             "variance removed at edges",
             "most even for CPNR, by eye",
             "edge_variance_removed",
-            "{:.0f}%",
+            "{:.0%}",
         ),
     ):
         ours = ", ".join(form.format(card[name].figures[key].value) for name in card.comparison)

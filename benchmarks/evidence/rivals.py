@@ -21,7 +21,7 @@ COLUMNS = {
     "edge_error": ("error at edges, σ²", ".2f", np.negative),
     "own_edge_loss": ("loss at its own edges, σ", ".2f", np.negative),
     "f50_low": ("f50 of a faint disk", ".0%", np.positive),
-    "texture_shift": ("shift of the NPS, %", "+z.0f", lambda value: -abs(value)),
+    "texture_shift": ("shift of the NPS", "+z.0%", lambda value: -abs(value)),
     "kurtosis": ("excess kurtosis", "+z.1f", lambda value: -abs(value)),
     "efficiency": ("efficiency", ".2f", np.positive),
     "d_prime_observed": ("d′", ".0%", np.positive),
@@ -42,6 +42,7 @@ def scenes() -> dict[str, np.ndarray]:
 def bm3d_for(image: np.ndarray) -> Callable[[np.ndarray, float], np.ndarray]:
     """Told the noise's spectrum, as CPNR is. Its strength is the share of σ that it is told of."""
     make_importable("bm3d", "bm4d")
+    vars(np).setdefault("trapz", np.trapezoid)  # it uses a name that NumPy has dropped
     from bm3d import bm3d
 
     model = denoise.estimate_noise(image)
@@ -84,6 +85,8 @@ def table() -> pages.Part:
         for share in SHARES:
             card = compare.scorecard(compare.matched(image, methods, reduction=share))
             found.append({key: cells(card, key) for key in COLUMNS})
+            if card.comparison.failures:
+                raise RuntimeError(card.comparison.failures)
             print(scene, share, card.comparison.warnings, file=sys.stderr)
         for number, name in enumerate([*METHODS, "BM3D"]):
             pairs = (" / ".join(each[key].get(name, "–") for each in found) for key in COLUMNS)
