@@ -4,21 +4,25 @@ Run with ``xvfb-run -a -s "-screen 0 1920x1080x24" .venv/bin/python scripts/scre
 """
 
 import time
-from dataclasses import replace
 from pathlib import Path
 
 from PIL import Image
 from qtpy.QtWidgets import QApplication
 
-from napari_cpnr import Roi, denoise, phantoms
+from napari_cpnr import Roi, phantoms
+from napari_cpnr.widgets._docking import opened
 from napari_cpnr.widgets._launch import open_viewer
 
 FOLDER = Path(__file__).parents[1] / "docs" / "images"
 
 
+def is_busy(widget) -> bool:
+    return widget.worker.is_busy or not getattr(widget, "is_settled", True)
+
+
 def settle(widget=None) -> None:
     end = time.monotonic() + 0.7
-    while time.monotonic() < end or (widget is not None and widget.worker.is_busy):
+    while time.monotonic() < end or (widget is not None and is_busy(widget)):
         QApplication.processEvents()
         time.sleep(0.01)
 
@@ -44,34 +48,45 @@ def cpnr() -> None:
     save(viewer, "cpnr")
 
 
-def measure() -> None:
-    noisy = phantoms.cbct(slices=30)
-    clean = replace(
-        noisy, data=denoise.cpnr(noisy.data), metadata={**noisy.metadata, "name": "CPNR"}
-    )
-    viewer = open_viewer([noisy, clean])
+def with_sample(key: str, widget: str):
+    viewer = open_viewer([])
     viewer.window.resize(1366, 768)
-    viewer.window.remove_dock_widget("all")
-    widget = viewer.window.add_plugin_dock_widget("napari-cpnr", "Measure")[1]
-    widget.kind.value = "ttf"
+    viewer.open_sample("napari-cpnr", key)
+    return viewer, opened(viewer, widget)
+
+
+def denoise() -> None:
+    viewer, widget = with_sample("cbct", "CPNR")
+    widget.volumetric.value = widget.add_removed.value = True
+    widget.run()
+    settle(widget)
+    viewer.layers.pop()  # the polarity map
+    viewer.layers[-1].visible = True
+    viewer.canvas.grid.enabled, viewer.canvas.grid.shape = True, (1, 3)
     settle()
-    layer = widget.image.value
-    roi = Roi.box((171, 213), (269, 311), ellipse=True, slices=[(14, 15)])
-    widget.rois.layer_for("ttf", layer).add([roi], layer, are_saved=False)
-    viewer.dims.set_point(0, 28)
-    widget.slices.value = "10:20"
-    widget.more.choose([viewer.layers[0]])
-    for _ in range(4):
+    viewer.scene.camera.center, viewer.scene.camera.zoom = (0, 115, 155), 2.6
+    save(viewer, "denoise")
+
+
+def measure() -> None:
+    viewer, widget = with_sample("detector", "Measure")
+    flat, edge = viewer.layers
+    for kind, layer, span in (("nps", flat, (30, 740)), ("edge", edge, (250, 520))):
+        widget.kind.value = kind
+        widget.image.value = layer
         settle(widget)
-    viewer.reset_view()
+        widget.rois.layer_for(kind, layer).add([Roi.box(span, span)], layer, are_saved=False)
+        widget.run()
+        settle(widget)
+    widget.forms["dqe"]["air_kerma_ugy"].value = "2.5"
+    widget.kind.value = "dqe"
+    settle(widget)
+    viewer.scene.camera.center, viewer.scene.camera.zoom = (0, 77, 170), 2
     save(viewer, "measure")
 
 
 def compare() -> None:
-    viewer = open_viewer([phantoms.cbct(slices=12)])
-    viewer.window.resize(1366, 768)
-    viewer.window.remove_dock_widget("all")
-    widget = viewer.window.add_plugin_dock_widget("napari-cpnr", "Compare")[1]
+    viewer, widget = with_sample("cbct", "Compare")
     widget.run()
     settle(widget)
     viewer.canvas.grid.shape = (3, 2)
@@ -81,6 +96,5 @@ def compare() -> None:
 
 
 if __name__ == "__main__":
-    cpnr()
-    measure()
-    compare()
+    for take in (cpnr, denoise, measure, compare):
+        take()

@@ -106,7 +106,7 @@ _FILTERS = (
         parameters=(
             Parameter("sigma_range", "Range σ", f"Larger differences are kept. {_IN_UNITS}"),
             Parameter("sigma_spatial", "Spatial σ (px)", "Neighbours reach three times as far."),
-            Parameter("volumetric", "3-D", "Average across slices too.", bool),
+            Parameter("volumetric", "3-D: average across slices too", "Or across views.", bool),
             Parameter("sigma_slices", "σ in slices", "For 3-D. By default it follows the spacing."),
             FOLLOW_NOISE,
         ),

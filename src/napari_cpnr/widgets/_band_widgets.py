@@ -50,7 +50,7 @@ class MultibandWidget(Panel):
             tooltip="Multiplies the noise's σ. The paper's filter is 1.",
         )
         self.volumetric = CheckBox(
-            text="3-D", tooltip="Average across slices too. Give the region several."
+            text="3-D: average across slices too", tooltip="Give the region several slices."
         )
         self.on_click = CheckBox(
             text="Show the weights of a clicked voxel",

@@ -21,7 +21,8 @@ class Checklist(QListWidget):
         self.setToolTip(tooltip)
         self.setStyleSheet(
             "QListWidget::item { padding: 0px; }"
-            "QListWidget::indicator { border: 1px solid gray; }"  # napari's own is all but unseen
+            # napari's empty box is all but unseen. Styling the ticked one would drop its tick.
+            "QListWidget::indicator:unchecked { border: 1px solid gray; }"
         )
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.setSelectionMode(QListWidget.SelectionMode.NoSelection)

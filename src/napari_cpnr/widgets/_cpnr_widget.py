@@ -34,13 +34,13 @@ class CpnrWidget(FilterPanel):
             max=round(100 * MAX_REDUCTION),
             step=5,
             name="reduction",
-            label="Variance to remove",
+            label="Remove",
             tooltip="A share of the noise variance, in place of the strength. Less variance is "
             "not less dose.",
         )
         self.reduction.native.setDecimals(0)
-        self.reduction.native.setSuffix("%")
-        self.reduction.native.setSpecialValueText("by strength")
+        self.reduction.native.setSuffix("% of the variance")
+        self.reduction.native.setSpecialValueText("as the strength says")
         self.volumetric = CheckBox(
             name="volumetric",
             text="3-D: vote across slices too",
@@ -49,7 +49,7 @@ class CpnrWidget(FilterPanel):
         )
         self.noise.append(self.seed)
         self.recipe = RecipeForm()
-        inputs = [self.image, self.preset, self.strength, self.reduction, self.volumetric]
+        inputs = [self.image, self.preset, self.reduction, self.strength, self.volumetric]
         inputs += [self.preview, self.add_removed]
         self.lay_out(
             Container(widgets=inputs),
@@ -82,7 +82,7 @@ class CpnrWidget(FilterPanel):
             self.recipe.show_recipe(Recipe(**result.settings["recipes"][0]))
 
     def _show_what_applies(self) -> None:
-        self.strength.enabled = not self.reduction.value
+        self.strength.visible = not self.reduction.value
         self.volumetric.enabled = self.image.value is not None and self.image.value.ndim > 2
 
     def _show_preset(self) -> None:

@@ -30,8 +30,9 @@ class FilterWidget(FilterPanel):
             ParameterForm(known) if known else MethodForm(lambda: filter_names()[len(FILTERS) :])
         )
         self.form = form
+        own = [self.strength, *form.upfront] if known else [*form.upfront, self.strength]
         inputs: Container[Any] = Container(
-            widgets=[self.image, *self.form.upfront, self.strength, self.preview, self.add_removed]
+            widgets=[self.image, *own, self.preview, self.add_removed]
         )
         if known:
             self.lay_out(
@@ -42,6 +43,8 @@ class FilterWidget(FilterPanel):
             )
             self.preview_follows(self.form, *self.form.upfront)
             self.show_result([known.description])
+            self.image.changed.connect(self._show_what_applies)
+            self._show_what_applies()
             return
         self.noise.append(self.seed)
         self.lay_out(inputs, folded("Noise", self.noise), self.files.native)
@@ -58,6 +61,10 @@ class FilterWidget(FilterPanel):
 
     def show_used(self, step: FilterStep, result: Denoised) -> None:
         self.form.show_used(result.settings["parameters"])
+
+    def _show_what_applies(self) -> None:
+        for box in self.form.upfront:
+            box.enabled = self.image.value is not None and self.image.value.ndim > 2
 
 
 class BilateralWidget(FilterWidget):

@@ -47,7 +47,7 @@ class ParameterForm(Container[Any]):
         for parameter in self._filter.parameters:
             value = self.inputs[parameter.name].value
             if not isinstance(value, str):
-                options[parameter.name] = value
+                options[parameter.name] = value and self.inputs[parameter.name].enabled
             elif value.strip() not in ("", _AUTOMATIC):
                 options[parameter.name] = parameter.typed(value)
         return MethodChoice(self._filter.name, options)
