@@ -11,7 +11,7 @@ import numpy as np
 
 from napari_cpnr.analysis.catalogue import MEASURES, Option
 from napari_cpnr.batch._steps import CatphanStep, FilterStep, MeasureStep, NoiseChoice, Step, Typed
-from napari_cpnr.core.checks import checked_choice, checked_number
+from napari_cpnr.core.checks import checked_choice, checked_integer, checked_number
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.random import checked_seed
 from napari_cpnr.core.roi import Roi
@@ -54,9 +54,10 @@ def write_settings(path: Path, steps: Sequence[Step]) -> None:
 def read_settings(path: Path, allow_code: bool = False) -> list[Step]:
     """A file of ROIs serves too: each is measured for what it was drawn for."""
     text = read_text(path)
+    is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
     with reading(path, _NOT_OURS):
         try:
-            record = json.loads(text, object_pairs_hook=_unique) if text.lstrip()[:1] == "{" else {}
+            record = json.loads(text, object_pairs_hook=_unique) if is_json else {}
         except json.JSONDecodeError as error:
             raise unreadable(path, f"line {error.lineno} is not valid JSON") from None
         except InputError as error:
@@ -65,7 +66,7 @@ def read_settings(path: Path, allow_code: bool = False) -> list[Step]:
             return _steps_for(_rois.read_rois(path), path)
         if record["format"] != FORMAT or not 0 < len(record["steps"]) <= MAX_STEPS:
             raise unreadable(path, _NOT_OURS)
-        if record["format_version"] > FORMAT_VERSION:
+        if checked_integer(record["format_version"], "format_version", 1, 2**31) > FORMAT_VERSION:
             raise unreadable(path, "it is from a newer napari-cpnr. Upgrade to open it")
         steps = []
         for number, each in enumerate(record["steps"], start=1):

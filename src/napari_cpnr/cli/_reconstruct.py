@@ -1,7 +1,5 @@
 """``napari-cpnr reconstruct``."""
 
-import json
-import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,11 +10,11 @@ import typer
 from napari_cpnr import compare, ct, io
 from napari_cpnr.cli._cluster import Scheduler, on_cluster
 from napari_cpnr.cli._compare import show_scorecard
-from napari_cpnr.cli._console import say, stage
+from napari_cpnr.cli._console import stage
 from napari_cpnr.cli._filtering import METHOD_HELP, Seed, Strength, Threads, option
 from napari_cpnr.cli._input import RawDtype, RawOffset, RawShape, Reader, Series
 from napari_cpnr.cli._measuring import AsJson, Overwrite
-from napari_cpnr.cli._saving import check_outputs, save_images
+from napari_cpnr.cli._saving import announce, check_outputs, save_images
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Image
 from napari_cpnr.core.lazy import as_lazy, is_large
@@ -29,9 +27,6 @@ from napari_cpnr.denoise._registry import find_filter
 from napari_cpnr.report._save import export_comparison
 from napari_cpnr.report.export import check_target
 from napari_cpnr.report.reconstruction import summary_of
-from napari_cpnr.report.tables import plain
-
-JSON_FORMAT_VERSION = 1
 
 
 def _text(panel: str, text: str, metavar: str, *names: str) -> Any:
@@ -230,16 +225,10 @@ def reconstruct(
     caveats = save_images([(target, result.volume)], overwrite, quiet=False)
     if save_geometry:
         ct.write_geometry(save_geometry, result.geometry)
-    if as_json:
-        print(_as_json(target, result, caveats))
-        return
-    if study:
+    if study and not as_json:
         show_scorecard(card, original)
-    for line in (
-        *summary_of(result),
-        *(f"Saved {path}" for path in (target, study, save_geometry) if path),
-    ):
-        say(line, sys.stdout)
+    lines = [*summary_of(result), *(f"Saved {path}" for path in (study, save_geometry) if path)]
+    announce(target, result.volume, lines, {}, caveats, as_json, quiet=False)
 
 
 def _frames(path: Path, reader: Reader, progress: Any) -> Image:
@@ -263,24 +252,3 @@ def _check_extras(
             raise InputError(f"The folder of {path} does not exist.")
         if path.exists() and not overwrite:
             raise InputError(f"{path} exists. Choose another name, or add --overwrite.")
-
-
-def _as_json(path: Path, result: ct.Reconstruction, caveats: list[str]) -> str:
-    volume = result.volume
-    fields = {
-        "output": str(path),
-        "shape": volume.data.shape,
-        "spacing_mm": volume.spacing_mm,
-        "value_unit": volume.metadata["value_unit"],
-    }
-    return json.dumps(
-        plain(
-            {
-                "format_version": JSON_FORMAT_VERSION,
-                **fields,
-                "settings": result.settings,
-                "warnings": caveats,
-            }
-        ),
-        indent=2,
-    )

@@ -17,6 +17,7 @@ from napari_cpnr.core.errors import InputError, ResultWarning
 from napari_cpnr.core.image import Image
 from napari_cpnr.core.lazy import is_lazy
 from napari_cpnr.io._write import check_writable
+from napari_cpnr.report.tables import plain
 
 JSON_FORMAT_VERSION = 1
 
@@ -80,7 +81,7 @@ def announce(
             "settings": made.metadata["settings"],
             "warnings": caveats,
         }
-        print(json.dumps(fields, indent=2))
+        print(json.dumps(plain(fields), indent=2))
     elif not quiet:
         for line in (*lines, f"Saved {path}"):
             say(line, sys.stdout)
