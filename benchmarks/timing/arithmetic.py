@@ -29,8 +29,8 @@ def operations() -> dict[str, int]:
     return {
         f"adding {len(pairs)} pairs of opposite pixels, less twice the centre": 2 * len(pairs) + 1,
         "multiply-adds for 16 residuals": len(starts),
-        "testing each for NaN, above and below, and counting those": 6 * len(masks),
-        "the rounding limit, the majority and the margin": 24,
+        "testing each for above and below, and counting those": 4 * len(masks),
+        "the rounding limit, the majority and the sign": 23,
     }
 
 

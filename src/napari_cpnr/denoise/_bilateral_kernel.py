@@ -48,10 +48,10 @@ def _weigh(
         kept.choose(each, 0) for kept, each in zip(counts, map(exp2_in_lanes, powers), strict=True)
     ]
     for at, kept, weight, difference in zip(starts, counts, weights, differences, strict=True):
-        pull = kept.choose(weight * difference, 0)
-        own_sums.store(own_sums.run(at) + pull, at)
+        step = kept.choose(difference, 0)
+        own_sums.store(own_sums.run(at) + weight * step, at)
         own_totals.store(own_totals.run(at) + weight, at)
-        sums.store(sums.run(at) - pull, at)
+        sums.store(sums.run(at) - weight * step, at)
         totals.store(totals.run(at) + weight, at)
 
 

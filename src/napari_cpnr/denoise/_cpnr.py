@@ -12,7 +12,7 @@ from napari_cpnr.core.errors import InputError, ResultWarning
 from napari_cpnr.core.image import Array
 from napari_cpnr.core.lazy import is_lazy
 from napari_cpnr.core.overlap import mapped
-from napari_cpnr.core.parallel import Progress
+from napari_cpnr.core.parallel import Progress, thread_map
 from napari_cpnr.denoise._flat_areas import FlatAreas, find_flat_areas
 from napari_cpnr.denoise._job import Job
 from napari_cpnr.denoise._noise_estimate import estimate_noise, grain_of
@@ -118,7 +118,7 @@ def cpnr(
     """
     array = checked_lazy(data)
     extent = {"reduction": reduction, "volumetric": volumetric, "spacing_mm": spacing_mm}
-    job = _prepared(array, preset, strength, noise, seed, padding_value, **extent)
+    job = _prepared(array, preset, strength, noise, seed, padding_value, **extent, threads=threads)
     _warn(job.warnings(array))
     return job.run(array, threads, progress)
 
@@ -140,7 +140,7 @@ def cpnr_result(
     """`cpnr`, with the polarity map, the noise model and the share of variance removed."""
     array = checked_lazy(data)
     extent = {"reduction": reduction, "volumetric": volumetric, "spacing_mm": spacing_mm}
-    job = _prepared(array, preset, strength, noise, seed, padding_value, **extent)
+    job = _prepared(array, preset, strength, noise, seed, padding_value, **extent, threads=threads)
     image, signs = job.run_with_polarity(array, threads, progress)
     areas = job.areas or find_flat_areas(array, padding_value=job.padding_value)
     return result_of(job, array, image, signs, areas)
@@ -207,7 +207,7 @@ def polarity(
         def vote_on(index: tuple[int, ...], workers: int, done: Progress) -> None:
             pixels = as_float32(block[index]).reshape(volume_shape(block[index].shape))
             place = place_in_volume(origin, index)
-            canvas = Canvas(pixels, ~np.isfinite(pixels), noise_map, apart, workers, place)
+            canvas = Canvas(pixels, _not_finite(pixels, workers), noise_map, apart, workers, place)
             vote(canvas, recipe, signs[index].reshape(pixels.shape), done)
 
         for_each_piece(block.shape, vote_on, apart is not None, threads, done)
@@ -217,6 +217,14 @@ def polarity(
         reach = (recipe.length // 2,) * (3 if slices else 2)
         return mapped(vote_on_block, [array], reach, threads=threads)
     return vote_on_block(array, (0,) * array.ndim, threads, progress)
+
+
+def _not_finite(pixels: Array, threads: int) -> Array:
+    found = np.empty(pixels.shape, bool)
+    pieces = [np.array_split(each.reshape(-1), 8 * threads) for each in (pixels, found)]
+    pairs = list(zip(*pieces, strict=True))
+    thread_map(lambda pair: np.invert(np.isfinite(pair[0]), out=pair[1]), pairs, threads=threads)
+    return found
 
 
 def _prepared(array: Array, preset: Any, strength: Any, *others: Any, **extent: Any) -> Job:

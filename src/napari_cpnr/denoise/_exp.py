@@ -42,5 +42,4 @@ def exp2_in_lanes(power: Lanes) -> Lanes:
     whole = Lanes(
         builder, builder.bitcast(builder.shl(bits, bits.type([23] * WIDTH)), power.value.type)
     )
-    square = rest * rest
-    return whole * ((rest * c1 + c0) + square * ((rest * c3 + c2) + square * (rest * c5 + c4)))
+    return whole * (((((rest * c5 + c4) * rest + c3) * rest + c2) * rest + c1) * rest + c0)

@@ -6,6 +6,7 @@ import numpy as np
 
 from napari_cpnr.core.image import Array
 from napari_cpnr.core.lazy import is_lazy
+from napari_cpnr.core.parallel import thread_map
 from napari_cpnr.denoise._noise_field import fit_field
 from napari_cpnr.denoise._noise_fit import intensity_groups
 from napari_cpnr.denoise._noise_model import volume_shape
@@ -27,6 +28,7 @@ _FLATTEST_COARSENESS = 3.0
 _FLAT_COARSENESS = 8.0
 _LOUDEST = 4.0
 _PIXELS_FOR_SLICES = 2**16
+_PIXELS_AT_ONCE = 2**16  # so that they stay in the cache
 _LAZY_SLICES = 3
 _AIR_HU = (-1100, -850)
 ABOVE_AIR_HU = -500
@@ -74,13 +76,14 @@ def find_flat_areas(
     repeat: Array | None = None,
     padding_value: float | None = None,
     pixels: int = SAMPLE_PIXELS,
+    threads: int | None = 1,
 ) -> FlatAreas | None:
     """None if no part of `data` looks like noise. With `repeat`, it is read off the difference."""
     room = min(data.shape[-2:])
     found = None
     for size, highest_correlation in _TILE_SIZES if room >= SMALLEST_TILE else ():
         tiles = Tiles.spread_over(data.shape, min(size, room), pixels)
-        areas = _flat_areas(data, repeat, padding_value, tiles)
+        areas = _flat_areas(data, repeat, padding_value, tiles, threads)
         if areas is None or (found is not None and len(areas.tiles) < _ENOUGH_TILES):
             break
         found = areas
@@ -124,7 +127,11 @@ def _are_only_curves(areas: FlatAreas) -> bool:
 
 
 def _flat_areas(
-    data: Array, repeat: Array | None, padding_value: float | None, tiles: Tiles
+    data: Array,
+    repeat: Array | None,
+    padding_value: float | None,
+    tiles: Tiles,
+    threads: int | None,
 ) -> FlatAreas | None:
     samples = [tiles.read(image) for image in (data, repeat) if image is not None]
     usable = np.all([measured(values, padding_value) for values in samples], axis=0)
@@ -133,17 +140,20 @@ def _flat_areas(
     is_ct = _is_ct(samples[0][:, tiles.size // 2], usable)
     tiles, samples = tiles.only(usable), [values[usable] for values in samples]
     intensity = np.mean([values.mean(axis=(1, 2)) for values in samples], axis=0)
-    residuals = detrended(samples[0] if repeat is None else (samples[0] - samples[1]) / 2**0.5)
+    values = samples[0] if repeat is None else (samples[0] - samples[1]) / 2**0.5
+    pieces = np.array_split(values, values.size // _PIXELS_AT_ONCE + 1)
+    described = zip(*thread_map(_described, pieces, threads=threads), strict=True)
+    power, is_like_noise, third_moment = map(np.concatenate, described)
 
     # Low counts hold many zeros without being clipped, so they serve if nothing else does.
     eligible = _narrowed(np.ones(len(tiles), bool), ~_is_clipped(samples[0]))
     if is_ct:  # the noise that matters is the object's; the air around it has less
         eligible = _narrowed(eligible, intensity > ABOVE_AIR_HU)
-    flat = eligible & _looks_like_noise(residuals)
+    flat = eligible & is_like_noise
     if not flat.any():
         return None
 
-    power, ring = power_spectra(residuals), rings(tiles.size)
+    ring = rings(tiles.size)
     coarse = power[:, (ring > 0) & (ring <= LOWEST_RING + 2)].mean(axis=1)
     detail = power[:, ring > LOWEST_RING + 2].mean(axis=1)
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -163,11 +173,16 @@ def _flat_areas(
     spectrum = noise_spectrum(mean_power, has_anatomy=repeat is None)
     variance = np.sum(power[flat] * spectrum.weights, axis=(1, 2))
     share = float(flat.sum() / eligible.sum())
-    noise = residuals[flat].reshape(len(variance), -1)
-    skewness = (
-        np.vecdot(noise * noise, noise) / noise.shape[1] / power[flat].mean(axis=(1, 2)) ** 1.5
-    )
+    skewness = third_moment[flat] / power[flat].mean(axis=(1, 2)) ** 1.5
     return FlatAreas(tiles.only(flat), intensity[flat], variance, spectrum, skewness, share, is_ct)
+
+
+def _described(values: Array) -> tuple[Array, Array, Array]:
+    """Each tile's spectrum, whether it looks like noise, and its third moment."""
+    residuals = detrended(values)
+    noise = residuals.reshape(len(values), -1)
+    third_moment = np.vecdot(noise * noise, noise) / noise.shape[1]
+    return power_spectra(residuals), _looks_like_noise(residuals), third_moment
 
 
 def _place_factor(

@@ -1,8 +1,9 @@
 """CPNR's passes over a slice or a volume, tile by tile."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from itertools import product
 
 import numpy as np
@@ -58,12 +59,12 @@ class Canvas:
 
 
 def vote(canvas: Canvas, recipe: Recipe, polarity: Array, progress: Progress) -> None:
-    """Fill `polarity` with each pixel's voted sign."""
+    """Fill `polarity` with each pixel's voted sign. `recipe` must have no margin steps."""
     voter = _Voter(canvas, recipe)
 
     def vote_tile(box: Box) -> None:
         margins = voter.margins(canvas.pixels, box, shrink=1)[0]
-        np.sign(margins[..., : _width(box)], out=polarity[box], casting="unsafe")
+        polarity[box] = margins[..., : _width(box)]
 
     voter.each_tile(vote_tile, progress)
 
@@ -111,6 +112,7 @@ class _Voter:
         self._scale = _safe_scale(canvas.pixels, canvas.left_alone)
         self._ballot = ballot_for(recipe, canvas.noise.grain, canvas.apart)
         self._kernel = vote_kernel(recipe, self._is_volume)
+        self._ramps = cache(partial(canvas.noise.ramps, self._scale))
 
     def each_tile(self, work: Callable[[Box], None], progress: Progress) -> None:
         steps = _VOLUME_TILE if self._is_volume else _SLICE_TILE
@@ -121,7 +123,7 @@ class _Voter:
         thread_map(work, list(product(*spans)), threads=self._canvas.threads, progress=progress)
 
     def margins(self, pixels: Array, box: Box, shrink: float) -> tuple[Array, Array]:
-        """The tile's signed vote margins, and its σ times the scale."""
+        """The tile's vote margins, or without margin steps their signs; and its scaled σ."""
         canvas, columns, (deep, half, _) = self._canvas, _width(box), self._borders
         slices, rows, across = (
             each[span.start : span.stop + 2 * border]
@@ -132,9 +134,9 @@ class _Voter:
         fetch_tile(pixels, canvas.left_alone, scale, (slices, rows, across), half, BORDER, tile)
         margins, sigma = aligned((2, len(slices) - 2 * deep, len(rows) - 2 * half, COLUMNS))
         start = (deep, half, BORDER)
-        sigma_of_tile(tile, start, columns, *canvas.noise.ramps(self._scale, shrink), sigma)
+        sigma_of_tile(tile, start, columns, *self._ramps(shrink), sigma)
         canvas.noise.follow_field(sigma[..., :columns], self._in_volume(box))
-        first = int(np.ravel_multi_index(start, tile.shape))
+        first = (deep * tile.shape[1] + half) * ROW + BORDER
         self._kernel(tile, first, sigma, self._ballot, columns, margins)
         return margins, sigma
 
@@ -150,11 +152,8 @@ class _Voter:
         polarity: Array | None,
     ) -> None:
         margins, sigma = self.margins(pixels, box, shrink)
-        voted = margins[..., : _width(box)]
         if polarity is not None:
-            polarity[box] = np.sign(voted)
-        if not self._recipe.margin_steps:
-            np.sign(voted, out=voted)
+            polarity[box] = np.sign(margins[..., : _width(box)])
         corner, (_, row, column) = (box[0].start, box[1].start, box[2].start), self._in_volume(box)
         sizes = magnitudes / np.float32(self._scale)
         step_tile(pixels, corner, _width(box), margins, sigma, sizes, keys, (row, column), stepped)
@@ -175,7 +174,7 @@ def _with_borders(size: int, border: int, *, mirrored: bool) -> Array:
 
 def aligned(shape: tuple[int, ...]) -> Array:
     """Uninitialised float32 that starts on a cache line."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     room = np.empty(size + 16, np.float32)
     start = -(room.ctypes.data // 4) % 16
     return room[start : start + size].reshape(shape)

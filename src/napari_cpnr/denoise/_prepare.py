@@ -32,6 +32,7 @@ def prepare(
     reduction: Any = None,
     volumetric: Any = False,
     spacing_mm: Any = None,
+    threads: int | None = 1,
 ) -> Job:
     """`data` is a checked image, and may be lazy: only a sample of it is read.
 
@@ -51,13 +52,13 @@ def prepare(
     areas: FlatAreas | None = None
     uses_grain = plan is None or slices or reduction is not None or plan.recipes[0].graded_votes
     if model is None:
-        areas = find_flat_areas(data, padding_value=padding_value)
+        areas = find_flat_areas(data, padding_value=padding_value, threads=threads)
         model = model_from(areas, shape)
     elif uses_grain and (
         (model.correlation is None and not model.autocorrelation)
         or (slices and model.slice_correlation is None)
     ):
-        areas = find_flat_areas(data, padding_value=padding_value)
+        areas = find_flat_areas(data, padding_value=padding_value, threads=threads)
         model = with_grain(model, areas)
     model, doubts = fitted_to(model, shape)
     grain = grain_of(model) if slices else replace(grain_of(model), between=0.0)

@@ -36,11 +36,14 @@ def vote_kernel(recipe: Recipe, volumetric: bool) -> VoteKernel:
         has_thresholds = recipe.residual_threshold > 0 or recipe.supermajority > 0.5
     else:
         has_thresholds = recipe.weight_threshold > 0
+    choices = (recipe.length, recipe.order, volumetric, has_thresholds, not recipe.margin_steps)
     with _making:
-        return _kernel(recipe.graded_votes, recipe.length, recipe.order, volumetric, has_thresholds)
+        return _kernel(recipe.graded_votes, *choices)
 
 
-def form_of(length: int, order: int, volumetric: bool, has_thresholds: bool) -> Form:
+def form_of(
+    length: int, order: int, volumetric: bool, has_thresholds: bool, gives_sign: bool
+) -> Form:
     half = length // 2
     halves = polynomial_basis(length, order)[:, half:].tolist()
     return Form(
@@ -51,6 +54,7 @@ def form_of(length: int, order: int, volumetric: bool, has_thresholds: bool) -> 
         ends=(half, -half, half * ROW, -half * ROW),
         volumetric=volumetric,
         has_thresholds=has_thresholds,
+        gives_sign=gives_sign,
     )
 
 

@@ -34,6 +34,8 @@ class Form:
     ends: tuple[int, ...]
     volumetric: bool
     has_thresholds: bool
+    gives_sign: bool
+    """In place of the margin, which spares counting the trusted masks."""
 
 
 def whole_votes(form: Form, pixels: Memory, sigma: Lanes, ballot: Memory) -> Lanes:
@@ -70,7 +72,7 @@ def whole_votes(form: Form, pixels: Memory, sigma: Lanes, ballot: Memory) -> Lan
 
     above = tally([residual > limit for residual in residuals])
     below = tally([residual < -limit for residual in residuals])
-    return _margin(above, below, tally(trusted), ballot)
+    return _margin(form, above, below, tally(trusted), ballot)
 
 
 def graded_votes(form: Form, pixels: Memory, sigma: Lanes, ballot: Memory) -> Lanes:
@@ -91,9 +93,9 @@ def graded_votes(form: Form, pixels: Memory, sigma: Lanes, ballot: Memory) -> La
         votes.append(trusts[-1] * vote)
     trusted = total(trusts) + ballot.one(ABSTAINING)
     if not form.has_thresholds:
-        return total(votes) / trusted
+        return _sign(total(votes)) if form.gives_sign else total(votes) / trusted
     above = total(vote.at_least(0) for vote in votes)
-    return _margin(above, -total(vote.at_most(0) for vote in votes), trusted, ballot)
+    return _margin(form, above, -total(vote.at_most(0) for vote in votes), trusted, ballot)
 
 
 def _fit(form: Form, sums: list[Lanes], differences: list[Lanes]) -> tuple[Lanes, Lanes]:
@@ -112,9 +114,14 @@ def _fit(form: Form, sums: list[Lanes], differences: list[Lanes]) -> tuple[Lanes
     return residual, misfit
 
 
-def _margin(above: Lanes, below: Lanes, trusted: Lanes, ballot: Memory) -> Lanes:
+def _margin(form: Form, above: Lanes, below: Lanes, trusted: Lanes, ballot: Memory) -> Lanes:
     wins = (above + below) * ballot.one(SUPERMAJORITY) <= above.at_least(below)
-    return wins.choose((above - below) / trusted.at_least(_NO_TRUST), 0)
+    lead = above - below
+    return wins.choose(_sign(lead) if form.gives_sign else lead / trusted.at_least(_NO_TRUST), 0)
+
+
+def _sign(values: Lanes) -> Lanes:
+    return (values > 0).choose(1, (values < 0).choose(-1, 0))
 
 
 def _weighted(terms: list[Lanes], weights: Weights) -> Lanes:
