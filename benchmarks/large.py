@@ -58,9 +58,10 @@ def table() -> pages.Part:
         first = write_volume(source)
         for name, volumetric in (("out.tif", False), ("out.zarr", False), ("out.zarr", True)):
             job = partial(denoise.cpnr, first, volumetric=volumetric)
-            in_memory = first.nbytes / median_seconds(job, 1 if volumetric else 3)
+            before = median_seconds(job, 1 if volumetric else 3)
             target = Path(folder, name)
             seconds, peak = streamed(source, target, ["--volumetric"] * volumetric)
+            in_memory = 2 * first.nbytes / (before + median_seconds(job, 1 if volumetric else 3))
             rate = 4 * np.prod(SHAPE) / seconds
             box, lazy = np.s_[999:1001, 300:400, 500:600], io.read(source, lazy=True).data
             expected = read_box(denoise.cpnr(lazy, volumetric=volumetric), box)

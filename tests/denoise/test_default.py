@@ -124,10 +124,10 @@ def test_multiscale_lowers_the_spectrum_evenly(blur_px):
     noise = scenes.noise((768, 768), blur_px)
     result = denoise.cpnr(noise, preset="multiscale")
     before, after = (measure.nps(each, spacing_mm=1, tile=128) for each in (noise, result))
-    left = np.interp(0.5 / 8, before.frequency_per_mm, after.value / before.value)
+    old, new = (np.interp(0.5 / 8, each.frequency_per_mm, each.value) for each in (before, after))
     centres = [np.average(each.frequency_per_mm, weights=each.value) for each in (before, after)]
     assert scenes.share_removed(noise, result) == pytest.approx(0.5, abs=0.03)
-    assert left <= 0.7
+    assert new <= 0.7 * old
     assert centres[1] == pytest.approx(centres[0], rel=0.05)
 
 

@@ -120,6 +120,13 @@ def test_what_is_streamed_is_read_back(tmp_path_factory, shape, chunk, dtype, su
         assert (saved.spacing_mm, saved.metadata["settings"]) == (image.spacing_mm, {"a": 1})
 
 
+@pytest.mark.parametrize("name", ["a.tif", "a.npy"])
+def test_large_slices_that_end_within_a_page_are_streamed_whole(tmp_path, name):
+    values = np.random.default_rng(2).random((6, 701, 533), np.float32)
+    io.write(tmp_path / name, dask.array.from_array(values, (1, 400, 200)))
+    assert_array_equal(io.read(tmp_path / name).data, values)
+
+
 def test_dicom_is_streamed_too(tmp_path):
     io.write(tmp_path / "a", Image(dask.array.from_array(VOLUME, 7), (1, 1, 1)))
     assert_array_equal(io.read(tmp_path / "a").data, VOLUME)

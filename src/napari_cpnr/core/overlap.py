@@ -49,16 +49,18 @@ def mapped(
     dtype: Any = np.float32,
     grid: Chunks | None = None,
     threads: int | None = None,
+    takes_core: bool = False,
 ) -> Any:
     """`function` must be right wherever a pixel has its reach, or the array's end, in the block.
 
-    With a `grid`, blocks less their overlap are made of its whole cells, and `function` is also
-    given that `core`. The chunks of `arrays` play no part, so they cannot change the result.
+    If it `takes_core`, it is also given the block less its overlap: all that is kept. With a
+    `grid`, that is made of whole cells. The chunks of `arrays` cannot change the result.
     """
     arrays = [as_lazy(array) for array in arrays]
     shape = arrays[0].shape
     shared = partial(_on_its_share, function, threads and thread_count(threads))
     job = _Mapped(shared, shape, dtype, (*(0,) * len(shape), *reach)[-len(shape) :], grid)
+    job.takes_core = takes_core
     readers = [reader for array in arrays if (reader := reader_of(array)) is not None]
     if len(readers) == len(arrays):
         job.readers, job.depth = readers, max(reader.depth for reader in readers)
@@ -138,6 +140,7 @@ class _Mapped(BoxReader):
     ) -> None:
         super().__init__(shape, dtype)
         self.readers: list[BoxReader] = []
+        self.takes_core = False
         self.reach, self._function, self._grid = reach, function, grid
 
     def read(self, box: Box) -> Array:
@@ -156,7 +159,7 @@ class _Mapped(BoxReader):
 
     def result(self, blocks: Sequence[Array], core: Box, wanted: Box) -> Array:
         origin = tuple(span.start for span in self._widened(core))
-        more = {} if self._grid is None else {"core": core}
+        more = {"core": core} if self.takes_core else {}
         made = self._function(*blocks, origin=origin, **more)
         return np.ascontiguousarray(made[shifted(wanted, origin)])
 

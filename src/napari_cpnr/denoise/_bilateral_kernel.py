@@ -57,16 +57,16 @@ def _weigh(
 
 @kernel
 def filter_one_band(
-    pixels: Array, kinds: Array, steps: Array, nearness: Array, scales: Array
+    pixels: Array, kinds: Array, steps: Array, nearness: Array, scales: Array, first: int, stop: int
 ) -> None:
-    """Filter the wanted rows of `pixels` in place. A row must be a whole number of vectors.
+    """Filter the wanted rows of `pixels` in place. Columns outside `first` to `stop` are NaN.
 
     The neighbours at ± each step of (rows, columns) weigh 2 to the power
     ``nearness − (scale · Δ)²``.
     """
     width, flat = pixels.shape[1], pixels.reshape(-1)
     sums, totals = np.zeros_like(flat), np.ones_like(flat)
-    own_sums, own_totals = np.empty(width, np.float32), np.empty(width, np.float32)
+    own_sums, own_totals = np.empty(width + RUN, np.float32), np.empty(width + RUN, np.float32)
     arrays = (flat, flat, nearness, scales, own_sums, own_totals, sums, totals)
     count, wanted = np.uint64(width), np.flatnonzero(kinds == WANTED)
     for row in wanted:
@@ -78,7 +78,7 @@ def filter_one_band(
                 if not _is_due(kinds[other_row], sign > 0):
                     continue
                 there = other_row * width + sign * steps[k, 1]
-                for i in range(0, width, RUN):
+                for i in range(first, stop, RUN):
                     _weigh(arrays, (start + i, there + i, k, k, i, i, there + i, there + i))
         here = np.uint64(start)
         for j in range(count):
@@ -94,7 +94,7 @@ def filter_one_band(
 def filter_bands(
     pixels: Array, kinds: Array, steps: Array, nearness: Array, scales: Array, terms: Terms
 ) -> None:
-    """As `filter_one_band`, with bands first, and a lower triangular matrix for each scale."""
+    """As `filter_one_band` on whole rows, with bands first, and a triangular matrix as scale."""
     bands, width = len(pixels), pixels.shape[2]
     flat = pixels.reshape(bands, -1)
     sums, totals = np.zeros_like(flat), np.ones_like(flat[0])

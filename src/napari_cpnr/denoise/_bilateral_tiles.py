@@ -48,6 +48,7 @@ class Tile:
         shape[-1] += -shape[-1] % RUN
         low, high = np.maximum(corner, 0), np.minimum(stop + margin, bands[0].shape)
         present = _between(low - corner, high - corner)
+        self.columns = int(present[-1].start), int(present[-1].stop)
         self._wanted = _between(margin, stop - corner)
 
         self.pixels = np.full((len(bands), *shape), np.nan, np.float32)

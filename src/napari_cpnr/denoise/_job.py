@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from napari_cpnr.core.image import Array, finite_sample
-from napari_cpnr.core.lazy import is_lazy
+from napari_cpnr.core.lazy import Box, is_lazy, shifted
 from napari_cpnr.core.overlap import mapped
 from napari_cpnr.core.parallel import Progress, thread_map
 from napari_cpnr.denoise._flat_areas import FlatAreas
@@ -50,7 +50,13 @@ class Job:
     def run(self, data: Array, threads: int | None, progress: Progress | None) -> Array:
         """Lazy if `data` is."""
         if is_lazy(data):
-            return mapped(replace(self, areas=None).run_block, [data], self.reach, threads=threads)
+            return mapped(
+                replace(self, areas=None).run_block,
+                [data],
+                self.reach,
+                threads=threads,
+                takes_core=True,
+            )
         return self.run_block(data, threads=threads, progress=progress)
 
     def run_with_polarity(
@@ -70,10 +76,12 @@ class Job:
         polarity: Array | None = None,
         threads: int | None = None,
         progress: Progress | None = None,
+        core: Box | None = None,
     ) -> Array:
         """Denoise the part of the image that starts at `origin`, and has as many axes.
 
-        It is as in the whole image, except within `reach` of a cut.
+        It is as in the whole image, except within `reach` of a cut. Slices outside `core`, a box
+        of the whole image, may hold anything.
         """
         result = np.empty(block.shape, np.float32)
         start, leading = origin or (0,) * block.ndim, self.shape[:-2]
@@ -84,6 +92,8 @@ class Job:
             number = int(np.ravel_multi_index(tuple(place[:-2]), leading)) if leading else 0
             shape = volume_shape(block[index].shape)
             canvas = self._canvas(block[index], place_in_volume(start, index), number, workers)
+            if core is not None and self.slices is not None and len(self.plan.recipes) == 1:
+                canvas = replace(canvas, wanted=shifted(core, start)[-3])
             signs = None if polarity is None else polarity[index].reshape(shape)
             self.plan.run(
                 canvas, self.strength, self.seed, result[index].reshape(shape), signs, done

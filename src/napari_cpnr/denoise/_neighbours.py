@@ -129,7 +129,9 @@ class Weighting:
         if is_stack:
             reach[0] = None
         everywhere = (*((1,) * size for size in leading), *grid)
-        return mapped(filter_block, [data], reach, grid=everywhere, threads=threads)
+        return mapped(
+            filter_block, [data], reach, grid=everywhere, threads=threads, takes_core=True
+        )
 
     def _filtered(
         self,
@@ -171,7 +173,7 @@ class Weighting:
             rows = tile.pixels.reshape(len(bands), tile.kinds.size, -1)
             layout = (tile.kinds.ravel(), tile.steps(offsets), nearness)
             if len(bands) == 1:
-                filter_one_band(rows[0], *layout, scales.ravel())
+                filter_one_band(rows[0], *layout, scales.ravel(), *tile.columns)
             else:
                 filter_bands(rows, *layout, scales, TERMS)
             tile.copy_to(result)

@@ -47,6 +47,8 @@ class Canvas:
         Where the first pixel lies in its volume.
     first_number
         That of the first slice, counting through a whole series. It keys the random numbers.
+    wanted
+        The only slices that need a result, if not all do.
     """
 
     pixels: Array
@@ -56,6 +58,7 @@ class Canvas:
     threads: int = 1
     origin: tuple[int, ...] = (0, 0, 0)
     first_number: int = 0
+    wanted: slice | None = None
 
 
 def vote(canvas: Canvas, recipe: Recipe, polarity: Array, progress: Progress) -> None:
@@ -96,7 +99,8 @@ def denoise(
             keys=np.array([stream_key(seed[0], int(n), seed[1], index) for n in numbers]),
             polarity=None if index else polarity,
         )
-        voter.each_tile(step, part(progress, index / len(shares), (index + 1) / len(shares)))
+        done = part(progress, index / len(shares), (index + 1) / len(shares))
+        voter.each_tile(step, done, passes_left=len(shares) - 1 - index)
         pixels = stepped
 
 
@@ -114,11 +118,17 @@ class _Voter:
         self._kernel = vote_kernel(recipe, self._is_volume)
         self._ramps = cache(partial(canvas.noise.ramps, self._scale))
 
-    def each_tile(self, work: Callable[[Box], None], progress: Progress) -> None:
+    def each_tile(
+        self, work: Callable[[Box], None], progress: Progress, passes_left: int = 0
+    ) -> None:
         steps = _VOLUME_TILE if self._is_volume else _SLICE_TILE
+        ends = [(0, size) for size in self._canvas.pixels.shape]
+        if wanted := self._canvas.wanted:
+            more = passes_left * self._borders[0]
+            ends[0] = (max(wanted.start - more, 0), min(wanted.stop + more, ends[0][1]))
         spans = (
-            [slice(start, min(start + step, size)) for start in range(0, size, step)]
-            for size, step in zip(self._canvas.pixels.shape, steps, strict=True)
+            [slice(start, min(start + step, stop)) for start in range(first, stop, step)]
+            for (first, stop), step in zip(ends, steps, strict=True)
         )
         thread_map(work, list(product(*spans)), threads=self._canvas.threads, progress=progress)
 

@@ -67,7 +67,8 @@ class SliceView:
         box = tuple(slice(max(i - r, 0), i + r + 1) for i, r in zip(index, reach, strict=True))
         block = checked_image(read_box(data, box))
         signs, origin = np.empty(block.shape, np.int8), (*(span.start for span in box), 0, 0)
-        image = job.run_block(block, origin, signs, None, progress)
+        core = (*(slice(at, at + 1) for at in index), *(slice(0, n) for n in data.shape[-2:]))
+        image = job.run_block(block, origin, signs, None, progress, core)
         at = tuple(i - span.start for i, span in zip(index, box, strict=True))
         return result_of(job, block[at], image[at], signs[at], self._areas(block[at], index, scene))
 

@@ -1,6 +1,7 @@
 """Writing a lazy array into a file of plain pixels, block by block and in any order."""
 
 import os
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,9 @@ from napari_cpnr.core.image import Array
 from napari_cpnr.core.lazy import Box, lazy_array
 from napari_cpnr.core.parallel import Progress
 from napari_cpnr.io._planes import PlainPlanes, numbered
+
+_PAGE = 2**16  # a multiple of every system's
+_WORTH_DIRECT = 2**19
 
 
 def store_plain(data: Any, path: Path, offset: int, stored: Any, progress: Progress) -> None:
@@ -34,11 +38,27 @@ def _put(
     path: Path, offset: int, shape: tuple[int, ...], stored: Any, box: Box, block: Array
 ) -> None:
     height, width = shape[-2:]
-    with path.open("r+b") as file:
-        for index, number in numbered(box, shape):
-            values = np.ascontiguousarray(block[index], stored)
-            file.seek(offset + (number * height + box[-2].start) * width * values.itemsize)
-            file.write(values.view(np.uint8).data)
-            if hasattr(os, "posix_fadvise"):  # starts the disk now, and not when all is computed
-                size = values.nbytes
-                os.posix_fadvise(file.fileno(), file.tell() - size, size, os.POSIX_FADV_DONTNEED)
+    for index, number in numbered(box, shape):
+        content = np.ascontiguousarray(block[index], stored).view(np.uint8).ravel()
+        place = offset + (number * height + box[-2].start) * width * np.dtype(stored).itemsize
+        head = -place % _PAGE
+        end = head + max(len(content) - head, 0) // _PAGE * _PAGE
+        is_direct = end - head >= _WORTH_DIRECT and _direct(path, place + head, content[head:end])
+        with path.open("r+b") as file:
+            for start, stop in ((0, head), (end, None)) if is_direct else ((0, None),):
+                file.seek(place + start)
+                file.write(content[start:stop].data)
+
+
+def _direct(path: Path, place: int, pages: Array) -> bool:
+    """Past the system's cache, if it allows. Filling that can take a fifth of the processor."""
+    room = np.empty(len(pages) + _PAGE, np.uint8)
+    aligned = room[-room.ctypes.data % _PAGE :][: len(pages)]
+    aligned[:] = pages
+    with suppress(AttributeError, OSError):  # the plain way then says what is wrong, if anything
+        file = os.open(path, os.O_WRONLY | os.O_DIRECT)
+        try:
+            return os.pwrite(file, aligned.data, place) == len(pages)
+        finally:
+            os.close(file)
+    return False
