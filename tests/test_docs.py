@@ -1,11 +1,15 @@
 import re
+import shlex
 from importlib import import_module
 from pathlib import Path
 
 import numpy as np
 import pytest
+import typer
 
-from napari_cpnr import io, phantoms
+from napari_cpnr import ct, io, phantoms
+from napari_cpnr.batch._settings import read_settings
+from napari_cpnr.cli._main import _app_for
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -55,3 +59,18 @@ def test_the_python_examples_run(name, among_a_users_files, monkeypatch):
     assert examples
     for example in examples:
         exec(example, {})
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_commands_have_the_flags_that_are_shown(page):
+    commands = typer.main.get_command(_app_for("--help")).commands
+    for line in re.findall(r"(?:^|`)napari-cpnr ([a-z]+ [^`#\n]*)", page.read_text("utf-8"), re.M):
+        name, *arguments = shlex.split(line)
+        commands[name].make_context(name, arguments)
+
+
+def test_the_json_examples_open(tmp_path):
+    examples = re.findall(r"```json\n(.*?)```", (ROOT / "docs/files.md").read_text("utf-8"), re.S)
+    for example, read in zip(examples, (read_settings, ct.read_geometry), strict=True):
+        (tmp_path / "example.json").write_text(example)
+        assert read(tmp_path / "example.json")
