@@ -81,7 +81,7 @@ def measure() -> None:
     widget.forms["dqe"]["air_kerma_ugy"].value = "2.5"
     widget.kind.value = "dqe"
     settle(widget)
-    viewer.scene.camera.center, viewer.scene.camera.zoom = (0, 77, 170), 2
+    viewer.scene.camera.center, viewer.scene.camera.zoom = (0, 77, 210), 1.85
     save(viewer, "measure")
 
 
