@@ -1,7 +1,7 @@
 """A whole batch: its checks, its tasks on threads or a cluster, and its summary."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -157,7 +157,8 @@ def _outcomes(task: Task, items: list[Item], progress: Progress) -> Iterator[tup
 def _on_cluster(client: Any, task: Task, items: dict[int, Item]) -> Iterator[tuple[int, Outcome]]:
     from distributed import KilledWorker
 
-    futures = client.map(_on_one_thread(task), list(items.values()), pure=False)
+    # A worker already has a task for each of its threads.
+    futures = client.map(replace(task, threads=1), list(items.values()), pure=False)
     numbers = {future.key: number for future, number in zip(futures, items, strict=True)}
     try:
         for future in finished(client, futures):
@@ -168,16 +169,6 @@ def _on_cluster(client: Any, task: Task, items: dict[int, Item]) -> Iterator[tup
                 yield number, Outcome(items[number].source, errors=[KILLED])
     finally:
         stop(client, futures)
-
-
-def _on_one_thread(task: Task) -> Callable[[Item], Outcome]:
-    """A worker already has a task for each of its threads."""
-    alone = replace(task, threads=1)
-
-    def batch_item(item: Item) -> Outcome:
-        return alone(item)
-
-    return batch_item
 
 
 def _rows(outcomes: Sequence[Outcome]) -> Iterator[dict[str, Any]]:

@@ -61,9 +61,6 @@ class Lanes:
     def __gt__(self, other: "Operand") -> "Lanes":
         return self._compare(">", other)
 
-    def __and__(self, other: "Lanes") -> "Lanes":
-        return Lanes(self.builder, self.builder.and_(self.value, other.value))
-
     def is_number(self) -> "Lanes":
         return self._compare("ord", self)
 

@@ -33,18 +33,24 @@ def denoised(
 ) -> tuple[Any, Mapping[str, Any] | None, list[str]]:
     """With the filter's settings, if they are known, and its warnings."""
     if not isinstance(denoiser, Denoising):
-        checked = partial(_checked, denoiser)
-        return by_slices(checked, counts) if is_lazy(counts) else checked(counts), None, []
+        if is_lazy(counts):
+            return by_slices(partial(_copied, denoiser), counts), None, []
+        return _checked(denoiser, counts), None, []
     result = apply_filter(counts, **vars(denoiser), threads=threads, progress=progress)
     settings = {**result.settings, "variance_removed": result.variance_removed}
     return result.image, settings, [f"In the projections: {text}" for text in result.warnings]
 
 
-def _checked(denoiser: Denoiser, counts: Array, threads: int | None = None) -> Array:
+def _copied(denoiser: Denoiser, counts: Array, threads: int) -> Array:
+    """The logarithm works in place, and the denoiser may keep its result."""
+    return np.array(_checked(denoiser, counts), np.float32)
+
+
+def _checked(denoiser: Denoiser, counts: Array) -> Array:
     result = checked_image(denoiser(counts), "What the denoiser returned")
     if result.shape != counts.shape:
         raise InputError(
             f"The denoiser turned {shape_text(counts.shape)} counts into "
             f"{shape_text(result.shape)}. It must keep their shape."
         )
-    return np.array(result, np.float32)
+    return result

@@ -23,7 +23,7 @@ from napari_cpnr.denoise._plan import Plan
 from napari_cpnr.denoise._prepare import check_depth, check_fits, prepare, slices_of
 from napari_cpnr.denoise._recipe import Recipe
 from napari_cpnr.denoise._scene import typical_intensity
-from napari_cpnr.denoise._slices import as_float32, for_each_piece, place_in_volume
+from napari_cpnr.denoise._slices import as_float32, for_each_piece, place_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -206,7 +206,7 @@ def polarity(
 
         def vote_on(index: tuple[int, ...], workers: int, done: Progress) -> None:
             pixels = as_float32(block[index]).reshape(volume_shape(block[index].shape))
-            place = place_in_volume(origin, index)
+            place = (0, *place_of(origin, index))[-3:]
             canvas = Canvas(pixels, _not_finite(pixels, workers), noise_map, apart, workers, place)
             vote(canvas, recipe, signs[index].reshape(pixels.shape), done)
 

@@ -1,13 +1,14 @@
 """One run of CPNR, from checked input to denoised pixels."""
 
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from napari_cpnr.core.image import Array, finite_sample
 from napari_cpnr.core.lazy import Box, is_lazy, shifted
-from napari_cpnr.core.overlap import mapped
+from napari_cpnr.core.overlap import BlockFunction, mapped
 from napari_cpnr.core.parallel import Progress, thread_map
 from napari_cpnr.denoise._flat_areas import FlatAreas
 from napari_cpnr.denoise._grain import Grain
@@ -16,7 +17,7 @@ from napari_cpnr.denoise._noise_model import NoiseModel, noise_settings, volume_
 from napari_cpnr.denoise._padding import REACH, unmeasured
 from napari_cpnr.denoise._passes import Canvas
 from napari_cpnr.denoise._plan import Plan
-from napari_cpnr.denoise._slices import as_float32, for_each_piece, place_in_volume
+from napari_cpnr.denoise._slices import as_float32, for_each_piece, place_of
 from napari_cpnr.denoise._trial import Slices
 
 
@@ -50,21 +51,14 @@ class Job:
     def run(self, data: Array, threads: int | None, progress: Progress | None) -> Array:
         """Lazy if `data` is."""
         if is_lazy(data):
-            return mapped(
-                replace(self, areas=None).run_block,
-                [data],
-                self.reach,
-                threads=threads,
-                takes_core=True,
-            )
+            return self._lazily(Job.run_block, data, np.float32, threads)
         return self.run_block(data, threads=threads, progress=progress)
 
     def run_with_polarity(
         self, data: Array, threads: int | None, progress: Progress | None
     ) -> tuple[Array, Array]:
         if is_lazy(data):
-            voted = replace(self, areas=None)._polarity_of_block
-            signs = mapped(voted, [data], self.reach, np.int8, threads=threads)
+            signs = self._lazily(Job._polarity_of_block, data, np.int8, threads)
             return self.run(data, threads, progress), signs
         signs = np.empty(data.shape, np.int8)
         return self.run_block(data, None, signs, threads, progress), signs
@@ -88,10 +82,10 @@ class Job:
 
         def denoise(index: tuple[int, ...], workers: int, done: Progress) -> None:
             """`index` picks a slice or a volume."""
-            place = np.add(start, (*index, 0, 0, 0)[: block.ndim])
-            number = int(np.ravel_multi_index(tuple(place[:-2]), leading)) if leading else 0
+            place = place_of(start, index)
+            number = int(np.ravel_multi_index(place[:-2], leading)) if leading else 0
             shape = volume_shape(block[index].shape)
-            canvas = self._canvas(block[index], place_in_volume(start, index), number, workers)
+            canvas = self._canvas(block[index], (0, *place)[-3:], number, workers)
             if core is not None and self.slices is not None and len(self.plan.recipes) == 1:
                 canvas = replace(canvas, wanted=shifted(core, start)[-3])
             signs = None if polarity is None else polarity[index].reshape(shape)
@@ -122,9 +116,13 @@ class Job:
         """`pixels` are the image's, or some of them."""
         return self.noise.warnings + self.doubts + rounding_warnings(pixels, self.noise)
 
-    def _polarity_of_block(self, block: Array, origin: tuple[int, ...], threads: int) -> Array:
+    def _lazily(self, method: BlockFunction, data: Any, dtype: Any, threads: int | None) -> Any:
+        of_block = partial(method, replace(self, areas=None))  # tasks need not carry those
+        return mapped(of_block, [data], self.reach, dtype, threads=threads, takes_core=True)
+
+    def _polarity_of_block(self, block: Array, **place: Any) -> Array:
         signs = np.empty(block.shape, np.int8)
-        self.run_block(block, origin, signs, threads)
+        self.run_block(block, polarity=signs, **place)
         return signs
 
     def _canvas(self, image: Array, origin: tuple[int, ...], number: int, threads: int) -> Canvas:

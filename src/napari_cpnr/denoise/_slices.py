@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from napari_cpnr.core.checks import shape_text
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
+from napari_cpnr.core.lazy import slice_index
 from napari_cpnr.core.parallel import Progress, no_progress, part, thread_count, thread_map
 
 # Larger slices are shared among the threads one at a time, to bound memory and Cancel's wait.
@@ -26,9 +28,7 @@ def for_each_slice(
 ) -> None:
     count, workers = math.prod(shape[:-2]), thread_count(threads)
 
-    def index(number: int) -> tuple[int, ...]:
-        return tuple(int(i) for i in np.unravel_index(number, shape[:-2])) if shape[:-2] else ()
-
+    index = partial(slice_index, shape=shape)
     if count >= workers > 1 and math.prod(shape[-2:]) <= _SMALL_SLICE_PIXELS and not is_slow:
         thread_map(
             lambda number: job(number, index(number), 1, no_progress),
@@ -57,9 +57,9 @@ def for_each_piece(
         job(index, thread_count(threads), part(progress, number / count, (number + 1) / count))
 
 
-def place_in_volume(origin: tuple[int, ...], index: tuple[int, ...]) -> tuple[int, ...]:
-    """The slice, row and column at which the piece `index` of a block at `origin` starts."""
-    return (0, *np.add(origin, (*index, 0, 0, 0)[: len(origin)]).tolist())[-3:]
+def place_of(origin: tuple[int, ...], index: tuple[int, ...]) -> tuple[int, ...]:
+    """Where in the whole image the piece `index` of a block at `origin` starts."""
+    return tuple(np.add(origin, (*index, 0, 0, 0)[: len(origin)]).tolist())
 
 
 def check_grey(shape: tuple[int, ...]) -> None:
