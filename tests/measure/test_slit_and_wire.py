@@ -85,6 +85,17 @@ def test_a_tilted_wire_through_slices():
     assert largest_error(mtf, lambda f: gaussian_mtf(f, 0.3)) < 0.002
 
 
+@pytest.mark.parametrize(
+    "heights", [[0, 40, 100, 40, 0], [0, 0, 100, 1000, 100, 0, 0], [30] * 3 + [0] * 12]
+)
+def test_a_wire_that_is_in_only_some_slices(heights):
+    stacks = (noisy(np.multiply.outer(heights, spot()), 1, seed) for seed in range(10))
+    mtfs = [measure.wire_mtf(stack, spacing_mm=1) for stack in stacks]
+    f50 = np.mean([mtf.f50_per_mm for mtf in mtfs])
+    assert f50 == pytest.approx(targets.f50_of_gaussian(1.5), rel=0.02)
+    assert all("as a bead" in mtf.warnings[0] for mtf in mtfs)
+
+
 def test_the_diameter_of_a_wire_is_divided_out():
     image = targets.disk(48, radius=1.5, sigma=1.2)
     assert (

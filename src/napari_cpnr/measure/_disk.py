@@ -16,13 +16,14 @@ from napari_cpnr.measure._pixels import MAX_FITTED_PIXELS, roi_pixels
 from napari_cpnr.measure._profile import bin_profile
 from napari_cpnr.measure._response import Response
 from napari_cpnr.measure._results import Mtf
-from napari_cpnr.measure._round import Round, find_round, follow, not_found
+from napari_cpnr.measure._round import Round, find_round, follow, not_found, slice_faults
 from napari_cpnr.measure._transform import FREQUENCY_PER_PX
 
 LEAST_TOTAL_CNR = 15
 _SMALLEST_ROI = 12
 _SMALLEST_RADIUS_PX = 2.5
 _SOME_STRUCTURE = 0.1
+_SLICE_ADVICE = "Use only slices well inside the insert."
 
 
 def disk_ttf(
@@ -73,7 +74,7 @@ def disk_ttf(
     warnings = [
         *pixels.warnings,
         *_faults.second_object_faults(profile, disk.width, is_fatal=False),
-        *_slice_faults(heights, noise / np.sqrt(length * disk.width)),
+        *slice_faults(heights, noise / np.sqrt(length * disk.width), "disk", _SLICE_ADVICE),
         *_shape_faults(samples, profile.residual, step.contrast),
         *_clipping.edge_faults(samples, stack, profile.residual, pixels.type_limit, 0),
         *_faults.step_faults(step, disk.width, is_ring=True),
@@ -147,16 +148,6 @@ def _noise_of_mean(samples: _faults.Samples, residual: Array) -> float:
         mean = samples.mean_image(np.where(side, residual, np.nan))
         spreads += [np.nanmean(mean**2)] if np.isfinite(mean).any() else []
     return float(np.sqrt(np.mean(spreads))) if spreads else samples.noise(residual)
-
-
-def _slice_faults(heights: Array, error: float) -> Iterator[str]:
-    usual = np.median(heights)
-    odd = np.flatnonzero(np.abs(heights - usual) > 0.15 * abs(usual) + 12 * error)
-    if odd.size:
-        yield (
-            f"The disk is missing, or has another contrast, in {odd.size} of the {heights.size} "
-            "slices. Use only slices well inside the insert."
-        )
 
 
 def _shape_faults(samples: _faults.Samples, residual: Array, contrast: float) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """Find a disk, or the spot of a wire or bead, and follow it through the slices."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,6 +22,7 @@ from napari_cpnr.measure._line import bell
 _COARSE_SIZE = 96
 _FEWEST_PIXELS = 24
 _TRACKABLE = 0.12  # the error of one slice's centre, as a share of the blur's σ
+_STRONG_SLICE = 1.5  # times the mean height
 
 
 @dataclass(frozen=True)
@@ -79,12 +81,26 @@ def follow(stack: Array, found: Round) -> tuple[Array, Array]:
     band = np.abs(np.hypot(y, x) - found.radius) <= 4 * found.width + 4
     band &= np.isfinite(stack).all(axis=0)
     fits = np.array([_shift(found, y[band], x[band], image[band].astype(float)) for image in stack])
-    shifts, heights, errors = fits[:, :2], fits[:, 2], fits[:, 3]
-    if np.median(errors) > _TRACKABLE * found.width:
+    shifts, heights, error = fits[:, :2], fits[:, 2], np.median(fits[:, 3])
+    if error > _TRACKABLE * found.width:
+        # Slices that hold little or none of it have centres that are only noise.
+        shares = heights / (found.height or 1)
+        weights = np.maximum(shares, 1e-3) if shares.std() > error / found.width else None
         place = np.linspace(-1, 1, len(stack))
-        line = np.polynomial.polynomial.polyfit(place, shifts, 1 if len(stack) > 3 else 0)
+        line = np.polynomial.polynomial.polyfit(place, shifts, int(len(stack) > 3), w=weights)
         shifts = np.polynomial.polynomial.polyval(place, line).T
     return found.centre + shifts, heights
+
+
+def slice_faults(heights: Array, error: float, what: str, advice: str) -> Iterator[str]:
+    """`error` is that of one slice's height."""
+    usual = np.median(heights)
+    odd = np.count_nonzero(np.abs(heights - usual) > 0.15 * abs(usual) + 12 * error)
+    if odd:
+        yield (
+            f"The {what} is missing, or has another contrast, in {odd} of the {heights.size} "
+            f"slices. {advice}"
+        )
 
 
 def _shift(found: Round, y: Array, x: Array, values: Array) -> tuple[float, ...]:
@@ -96,8 +112,11 @@ def _shift(found: Round, y: Array, x: Array, values: Array) -> tuple[float, ...]
         fall = (found.form(r - 0.01) - found.form(r + 0.01)) / 0.02 * found.height / r
         terms = np.stack([np.ones(r.size), found.form(r), fall * down, fall * right])
         weights = linear_fit(terms, values)
-        shift += np.clip(weights[2:], -found.width, found.width)
-        if np.abs(weights[2:]).max() < 0.003:
+        # The slopes are those of the mean slice, so in a much stronger one a step would overshoot.
+        share = weights[1] / (found.height or 1)
+        step = weights[2:] / (share if share > _STRONG_SLICE else 1)
+        shift += np.clip(step, -found.width, found.width)
+        if np.abs(step).max() < 0.003:
             break
     # Twice the error in white noise, as that of CT is correlated.
     error = 2 * np.std(values - weights @ terms) / max(np.linalg.norm(terms[2]), 1e-300)

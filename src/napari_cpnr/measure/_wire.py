@@ -16,7 +16,7 @@ from napari_cpnr.measure._interval import deviation, mtf_from
 from napari_cpnr.measure._pixels import roi_pixels
 from napari_cpnr.measure._response import Response
 from napari_cpnr.measure._results import Mtf, Scatter
-from napari_cpnr.measure._round import Round, find_round, follow, not_found
+from napari_cpnr.measure._round import Round, find_round, follow, not_found, slice_faults
 from napari_cpnr.measure._tails import Tail
 from napari_cpnr.measure._transform import FREQUENCY_PER_PX, normalised
 
@@ -28,6 +28,7 @@ _LEAST_CNR = 20
 _OUT_OF_ROUND = 0.2
 _REVERSED = 0.03  # the spectrum of a wide object changes sign
 _SHARPEST_PX = 0.55  # a narrower Gaussian keeps a fifth of its response at Nyquist
+_SLICE_ADVICE = "Use only slices that it passes through, or measure it as a bead."
 
 
 def wire_mtf(
@@ -61,7 +62,7 @@ def wire_mtf(
     y, x = spot.offsets(image.shape)
     r, usable = np.hypot(y, x), np.isfinite(image)
     room = _room(r, usable, spot)
-    centres, _ = follow(stack, spot)
+    centres, heights = follow(stack, spot)
     radii = np.array([np.hypot(y - down, x - right) for down, right in centres - spot.centre])
 
     # First to see how far the spot reaches, and then with all that is left as background.
@@ -84,8 +85,11 @@ def wire_mtf(
         raise not_found("wire or bead", ", or its CNR is too low")
     radius, psf = rings.profile()
     residual = image - np.nanmedian(image[r > limit]) - np.interp(r, radius, psf)
+    spread = np.nanmean(np.where(np.isfinite(background), pixels.stack.var(axis=0), np.nan))
+    noise = float(np.sqrt(noise_of_mean**2 + spread))
     warnings = [
         *pixels.warnings,
+        *slice_faults(heights, noise / 2, "wire", _SLICE_ADVICE),
         *_clipping.peak_faults(
             image[usable], image[usable], r[usable] / spot.width, spot.height, is_round=True
         ),
@@ -101,7 +105,6 @@ def wire_mtf(
         np.isfinite(background).sum() / (np.pi * (1.5 * spot.width + 1) ** 2), 3, _TRIALS
     )
 
-    spread = np.nanmean(np.where(np.isfinite(background), pixels.stack.var(axis=0), np.nan))
     return mtf_from(
         *without_object(frequency / unit_mm, otf, Scatter(errors, float(freedom)), own),
         warnings,
@@ -110,7 +113,7 @@ def wire_mtf(
         esf=np.interp(radius, rings.radius, np.cumsum(rings.sums[0]) / (rings.sums[0] @ weight)),
         lsf=psf / psf[np.argmax(np.abs(psf))],
         contrast=spot.height,
-        noise=float(np.sqrt(noise_of_mean**2 + spread)),
+        noise=noise,
         cnr=cnr,
         has_overshoot=tail.rings(limit),
         outline_px=spot.outline_px(end),
