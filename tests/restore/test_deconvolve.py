@@ -112,6 +112,15 @@ def test_gaps_do_not_spread(disks, method):
     assert rms(change) < 3
 
 
+@pytest.mark.parametrize("padding", [-1e30, -1_000_000_001])
+def test_padding_that_float32_rounds_is_still_padding(disks, padding):
+    padded, holed = disks[1].astype(np.float32), disks[1].astype(np.float32)
+    padded[:, :9], holed[:, :9] = padding, np.nan
+    result = restore.deconvolve(padded, PSF, method="wiener", padding_value=padding)
+    expected = restore.deconvolve(holed, PSF, method="wiener")
+    np.testing.assert_array_equal(result[:, 9:], expected[:, 9:])
+
+
 @each_method
 def test_stacks_threads_and_repeats_agree(disks, method):
     stack = np.stack([disks[1], disks[1][::-1, ::-1], np.full((96, 96), 3)])
