@@ -81,6 +81,28 @@ def test_a_table_that_is_too_short_is_said():
 
 
 @pytest.mark.parametrize(
+    ("function", "image"),
+    [
+        (measure.slit_mtf, np.exp(-0.5 * (targets.across((300, 300), 4, 0.3) / 0.8) ** 2)),
+        (measure.wire_mtf, targets.spot()),
+    ],
+    ids=["slit", "wire"],
+)
+def test_a_table_must_reach_the_peak(function, image):
+    def saturated(exposure):
+        return 1 - np.exp(-2 * exposure)
+
+    short, whole = (
+        function(saturated(image), spacing_mm=1, response=Response.table(known, saturated(known)))
+        for known in (np.linspace(0, 0.4, 9), np.linspace(0, 1, 21))
+    )
+    truth = function(image, spacing_mm=1).f50_per_mm
+    assert (whole.f50_per_mm, whole.warnings) == (pytest.approx(truth, rel=0.002), ())
+    assert short.f50_per_mm < 0.97 * truth
+    assert "extrapolated" in short.warnings[0]
+
+
+@pytest.mark.parametrize(
     ("make", "words"),
     [
         (lambda: Response.table([1, 2, 3], [10, 30, 20]), "only rise"),

@@ -11,7 +11,7 @@ from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array, finite_sample
 from napari_cpnr.measure._response import Response, range_warnings
 
-MAX_ROI_PIXELS = 2**29
+_MAX_ROI_PIXELS = 2**29
 MAX_FITTED_PIXELS = 2**25  # for an edge, slit or disk
 _MOST_MISSING = 0.05
 _SQUARABLE = 1e100
@@ -39,9 +39,18 @@ class Pixels:
 
 
 def roi_pixels(
-    roi: Any, response: Any, *, smallest: int, largest: int = MAX_ROI_PIXELS, name: str = "ROI"
+    roi: Any,
+    response: Any,
+    *,
+    smallest: int,
+    largest: int = _MAX_ROI_PIXELS,
+    name: str = "ROI",
+    has_peak: bool = False,
 ) -> Pixels:
-    """Masked pixels lie outside the ROI. NaN inside it is a fault, and is reported."""
+    """Masked pixels lie outside the ROI. NaN inside it is a fault, and is reported.
+
+    With `has_peak` the signal is in a few extreme pixels, so the response must cover those too.
+    """
     shape = getattr(roi, "shape", None)
     if isinstance(shape, tuple) and math.prod(shape) > largest:
         raise InputError(
@@ -72,7 +81,9 @@ def roi_pixels(
     kind = np.asarray(roi).dtype
     limit = float(np.iinfo(kind).max) if kind.kind in "iu" else None
     if response is not None:
-        if (sample := finite_sample(stack)).size:
+        if has_peak:
+            warnings += range_warnings(response, float(np.nanmin(stack)), float(np.nanmax(stack)))
+        elif (sample := finite_sample(stack)).size:
             warnings += range_warnings(response, *np.percentile(sample, [2, 98]))
         stack, limit = response.exposure(stack), None
     size = np.abs(finite_sample(stack)).max(initial=0)

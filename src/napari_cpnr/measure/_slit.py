@@ -61,7 +61,9 @@ def slit_mtf(
         "uniformity": bool(uniformity),
         "window": checked_choice(window, "window", WINDOWS),
     }
-    pixels = roi_pixels(roi, response, smallest=_straight.SMALLEST_ROI, largest=MAX_FITTED_PIXELS)
+    pixels = roi_pixels(
+        roi, response, smallest=_straight.SMALLEST_ROI, largest=MAX_FITTED_PIXELS, has_peak=True
+    )
     pitch = pixel_spacing(spacing_mm, np.ndim(roi))
     raw = pixels.mean_image()
     line = find_line(raw, is_slit=True)

@@ -54,7 +54,7 @@ def wire_mtf(
         The object is a sphere. The slices, which should hold all of it, are summed.
     """
     options = {"diameter_mm": checked_number(diameter_mm, "diameter_mm", 0), "bead": bool(bead)}
-    pixels = roi_pixels(roi, response, smallest=_SMALLEST_ROI, largest=MAX_PIXELS)
+    pixels = roi_pixels(roi, response, smallest=_SMALLEST_ROI, largest=MAX_PIXELS, has_peak=True)
     pitch = pixel_spacing(spacing_mm, np.ndim(roi))
     image, unit_mm = pixels.mean_image(), min(pitch)
     stack = image[None] if bead else pixels.stack
