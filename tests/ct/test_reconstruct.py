@@ -91,14 +91,42 @@ def test_a_flat_of_another_exposure_is_flagged_and_can_be_rescaled(scan):
     assert_allclose(result.volume.data, expected, atol=1e-6)
 
 
-def test_zero_counts_and_saturation_are_flagged(scan):
+@pytest.mark.parametrize(
+    ("i0", "rim", "message"),
+    [
+        (500, 1, "read up to -2.3, where air reads 0 and the object {deepest:.2g}: I₀ is too low"),
+        (500, 1e-4, "read 6.9, where air reads 0, and are darker than its middle"),
+        (5e18, 1, "I₀ is too high"),
+    ],
+)
+def test_counts_with_a_wrong_i0_are_not_taken_for_something_else(scan, i0, rim, message):
+    counts, geometry, _ = scan
+    raw = counts[:, 19:21].min(axis=1)
+    deepest = np.log(i0 / raw.min())
+    raw[:, :3] = raw[:, -3:] = 5000 * rim  # as in a collimator's shadow
+    calibration = ct.Calibration(i0=i0, repair_dead_pixels=False)
+    said = " ".join(ct.reconstruct(raw, geometry, calibration=calibration).warnings)
+    assert message.format(deepest=deepest) in said
+    assert "I₀" in said
+    assert "as counts" not in said
+
+
+def test_zero_counts_are_flagged(scan):
     counts, geometry, _ = scan
     starved = np.random.default_rng(0).poisson(counts**4 / 5000**4 * 200).astype(np.uint16)
     result = ct.reconstruct(starved, geometry, OPTIONS, calibration=ct.Calibration(i0=200))
     assert np.isfinite(result.volume.data).all()
     assert "no signal" in " ".join(result.warnings)
-    clipped = np.minimum(counts * 20, 65535).astype(np.uint16)
-    assert "saturated" in " ".join(ct.reconstruct(clipped, geometry, OPTIONS).warnings)
+
+
+@pytest.mark.parametrize(("bits", "dtype"), [(16, np.uint16), (14, np.uint16), (12, np.float32)])
+def test_saturation_is_flagged_at_any_bit_depth(scan, bits, dtype):
+    counts, geometry, _ = scan
+    top = 2**bits - 1
+    for air, is_clipped in ((1.5 * top, True), (0.9 * top, False)):
+        raw = np.minimum(counts / 5000 * air, top).astype(dtype)
+        notes = ct.reconstruct(raw, geometry, OPTIONS, only_slice=4).warnings
+        assert any("saturated" in note for note in notes) == is_clipped
 
 
 def test_air_at_each_angle_removes_the_crescent():

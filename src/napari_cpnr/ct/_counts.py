@@ -1,5 +1,6 @@
 """From counts to line integrals: dark and flat, dead pixels, denoising, bowtie, logarithm."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -26,6 +27,7 @@ _DENOISER_MARGIN = 24
 _ROWS_AT_ONCE = 256
 _MANY_DEAD = 0.01
 _MANY_SATURATED = 0.001
+_LEAST_FULL_SCALE = 2**7 - 1
 
 
 def _completed(calibration: Calibration, metadata: Mapping[str, Any]) -> Calibration:
@@ -236,7 +238,13 @@ class Counts:
                 f"{starved_rays:,} of {raw.size:,} readings have no signal above dark. Their line "
                 "integrals are capped, which leaves streaks and makes dense parts read low."
             )
-        sample = raw[sampled(len(raw))]
-        if raw.dtype.kind in "iu" and np.mean(sample == np.iinfo(raw.dtype).max) > _MANY_SATURATED:
+        if _is_saturated(raw[sampled(len(raw))]):
             notes.append("The detector is saturated in places, so thin parts and the rim are off.")
         return notes
+
+
+def _is_saturated(raw: Array) -> bool:
+    """Readings pile up at 2ⁿ − 1. The type does not tell n, as 14 bits may come in 16 or 32."""
+    top = float(np.fmax.reduce(raw, axis=None))
+    is_full_scale = top >= _LEAST_FULL_SCALE and math.frexp(top + 1)[0] == 0.5
+    return is_full_scale and bool(np.mean(raw == top) > _MANY_SATURATED)

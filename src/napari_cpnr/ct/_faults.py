@@ -20,8 +20,11 @@ def check_finite(image: Array, view: int) -> None:
         )
 
 
-def value_warnings(stack: Array, sides: tuple[int, ...]) -> list[str]:
-    """`sides` are the edges that should see only air: 0, −1 or both."""
+def value_warnings(stack: Array, sides: tuple[int, ...], from_counts: bool) -> list[str]:
+    """`sides` are the edges that should see only air: 0, −1 or both.
+
+    If the line integrals are `from_counts`, we took the logarithm, and the suspect is I₀.
+    """
     from scipy import ndimage
 
     profiles = _banded(stack[sampled(len(stack)), :: max(stack.shape[1] // (4 * _BANDS), 1)])
@@ -30,7 +33,7 @@ def value_warnings(stack: Array, sides: tuple[int, ...]) -> list[str]:
         return []  # `check_finite` will name the view
     edges = edges.mean(axis=-1)
     peak, air = float(np.abs(profiles).max()), float(np.median(edges))
-    if air > _LARGEST_REAL / 3 and peak > _LARGEST_REAL:
+    if not from_counts and air > _LARGEST_REAL / 3 and peak > _LARGEST_REAL:
         raise InputError(
             f"These look like counts, not line integrals: the detector's edges read {air:.4g}, "
             "where air reads 0. Take −ln(I/I₀) first, or reconstruct them as counts."
@@ -38,12 +41,18 @@ def value_warnings(stack: Array, sides: tuple[int, ...]) -> list[str]:
     if peak == 0:
         return ["The projections are zero wherever they were sampled."]
     if air > 0.5 * peak and air > profiles.mean():
+        if from_counts:
+            return [
+                f"The detector's edges read {air:.2g}, where air reads 0, and are darker than its "
+                "middle, so the volume is wrong. Check I₀, that a flat or air scans even out the "
+                "beam, and that these are counts, not line integrals."
+            ]
         return [
             "The projections are highest at the detector's edges, so they look like transmission, "
             "not line integrals. If so, the volume is wrong: reconstruct them as counts."
         ]
     notes = []
-    if peak > _LARGEST_REAL:
+    if not from_counts and peak > _LARGEST_REAL:
         notes.append(
             f"The line integrals reach {peak:.4g}, which no X-ray measurement does. Unless they "
             "are −ln(I/I₀), the volume is not in mm⁻¹."
@@ -55,7 +64,7 @@ def value_warnings(stack: Array, sides: tuple[int, ...]) -> list[str]:
         cause = "the projections are truncated, or I₀ is too high" if worst > 0 else "I₀ is too low"
         notes.append(
             f"The detector's edges read up to {worst:.2g}, where air reads 0 and the object "
-            f"{peak:.2g}: {cause}. Values are off, most of all near the rim."
+            f"{profiles.max():.2g}: {cause}. Values are off, most of all near the rim."
         )
     return notes
 

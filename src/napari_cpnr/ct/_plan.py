@@ -46,12 +46,13 @@ class Plan:
         plan.field = self.field.of_slab(self.detector, plan.grid, start)
         return plan
 
-    def warnings(self, stack: Array) -> list[str]:
+    def warnings(self, stack: Array, *, from_counts: bool = False) -> list[str]:
         near, far = self.detector.reach_mm
         sides: tuple[int, ...] = (0, -1)
         if self.redundancy.kind == "offset" and near < 0.95 * far:
             sides = (-1,) if self.detector.long_side > 0 else (0,)
-        return [*self.redundancy.warnings, *self.field.warnings, *value_warnings(stack, sides)]
+        of_values = value_warnings(stack, sides, from_counts)
+        return [*self.redundancy.warnings, *self.field.warnings, *of_values]
 
     def run(self, stack: Stack, threads: int | None, progress: Progress | None) -> Array:
         try:

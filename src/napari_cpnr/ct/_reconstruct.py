@@ -195,7 +195,7 @@ class _Scan:
             self._found |= found
         else:
             rows = self._stack[:, plan.source_rows]
-        notes += plan.warnings(rows)
+        notes += plan.warnings(rows, from_counts=self._counts is not None)
         return plan.run(rows, self._threads, part(progress, share, 1)), notes
 
     def _lazy_volume(self, views: LazyViews, plan: Plan, finish: Finish) -> tuple[Any, list[str]]:
@@ -203,7 +203,7 @@ class _Scan:
         if self._counts:
             views, found, notes = self._counts.lazily(rows, self._denoiser, self._threads)
             self._found |= found
-        notes += plan.warnings(sample_of(views, rows))
+        notes += plan.warnings(sample_of(views, rows), from_counts=self._counts is not None)
         return in_slabs(plan, views, self._threads, finish), notes
 
     def _result(
