@@ -71,6 +71,27 @@ def test_data_that_are_not_linear_are_named(flat):
     assert measure.dqe(edge_mtf(), restored, air_kerma_ugy=KERMA).warnings == ()
 
 
+def test_a_response_given_for_the_edge_alone():
+    law, roots = (
+        measure.Response.power(0.5),
+        np.random.default_rng(2).poisson(COUNTS, (256, 256)) ** 0.5,
+    )
+    edges = (np.sqrt(1 + 99 * targets.edge("aperture", 128, degrees)) for degrees in (3, 43, 87))
+    mtfs = [measure.edge_mtf(edge, spacing_mm=PITCH, response=law) for edge in edges]
+    right, wrong = (measure.nps(roots, spacing_mm=PITCH, response=each) for each in (law, None))
+    assert measure.neq(mtfs[0], right).value[2] == pytest.approx(COUNTS / PITCH**2, rel=0.25)
+    for mtf in (mtfs[0], measure.mtf_2d(mtfs)):
+        assert measure.neq(mtf, right).warnings == ()
+        assert "linearised" in measure.neq(mtf, wrong).warnings[0]
+
+
+def test_mirrored_edges_that_differ_are_not_averaged_in_silence():
+    mtfs = [edge_mtf(degrees) for degrees in (3, 43, 87)]
+    assert measure.mtf_2d([*mtfs, edge_mtf(137)]).warnings == ()
+    blurred = measure.edge_mtf(targets.edge(degrees=137), spacing_mm=PITCH)
+    assert "43° and 137°" in measure.mtf_2d([*mtfs, blurred]).warnings[0]
+
+
 @pytest.mark.parametrize(
     ("options", "words"),
     [({"air_kerma_ugy": 0}, "kerma"), ({"beam": "RQA4"}, "RQA5"), ({"beam": -1}, "q,")],
@@ -136,3 +157,16 @@ def test_a_task_too_large_for_the_tiles(flat):
     assert "larger tiles" in measure.detectability(edge_mtf(), flat[16]).warnings[0]
     with pytest.raises(InputError, match="diameter_mm"):
         measure.detectability(edge_mtf(), flat[16], diameter_mm=[1, -1])
+
+
+@pytest.mark.parametrize(("wire_px", "is_cut_short"), [(1, False), (3, True)])
+def test_d_prime_from_a_curve_that_ends_early(flat, wire_px, is_cut_short):
+    wire = targets.disk(48, wire_px / 2, 0.65)
+    ttf = measure.wire_mtf(wire, spacing_mm=PITCH, diameter_mm=wire_px * PITCH)
+    found = measure.detectability(ttf, flat["iec"], diameter_mm=PITCH, contrast=1)
+    f = np.hypot(*np.meshgrid(*[(np.arange(500) + 0.5) / 1000] * 2))
+    truth = np.sqrt(
+        np.mean((special.j1(np.pi * f) / (2 * f) * gaussian_mtf(f, 0.65)) ** 2) / COUNTS
+    )
+    assert (abs(found.value[0, 0] / truth - 1) > 0.03) == is_cut_short
+    assert ["TTF ends" in warning for warning in found.warnings] == [True] * is_cut_short

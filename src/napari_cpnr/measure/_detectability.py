@@ -20,6 +20,7 @@ OBSERVERS = ("npw", "npwe")
 MAX_TASKS = 1000
 _STEPS = 4096
 _LOWEST_RINGS = 7
+_MOST_LOST = 0.05  # of the signal's power, or about half of that in d′
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -83,14 +84,8 @@ def detectability(
     frequency, area = _rings(0.5 / pitch[0], 0.5 / pitch[1])
     eye = np.ones(_STEPS)
     if observer == "npwe":
-        per_degree = (
-            frequency
-            * np.sqrt(np.prod(pitch))
-            / display_pixel_mm
-            * viewing_distance_mm
-            * np.pi
-            / 180
-        )
+        mm_per_degree = np.radians(viewing_distance_mm) * np.sqrt(np.prod(pitch)) / display_pixel_mm
+        per_degree = frequency * mm_per_degree
         eye = per_degree**1.3 * np.exp(-0.04 * per_degree**2)
     transfer, *changes = (
         np.interp(frequency, ttf.frequency_per_mm, row, right=0)
@@ -117,6 +112,14 @@ def detectability(
         warnings.append(
             f"A task of {diameters.max():g} mm depends on noise that is coarser than tiles of "
             f"{tile_mm:.3g} mm can show. Use larger tiles."
+        )
+    end = ttf.frequency_per_mm[-1]
+    lost = weight[:, frequency > end].sum(axis=1) * ttf.low[-1] ** 2
+    if (is_low := lost > _MOST_LOST * signal).any():
+        warnings.append(
+            f"The TTF ends at {end:.3g} per mm, where it is still {ttf.value[-1]:.2f}, so d′ may "
+            f"be low for tasks of {diameters[is_low].max():g} mm and less. Use a thinner wire or "
+            "slit, or a disk."
         )
     value = np.outer(signal / np.sqrt(spread), contrasts)
     return Detectability(

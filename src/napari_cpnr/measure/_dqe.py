@@ -50,6 +50,13 @@ def neq(mtf: Mtf | Surface, nps: Nps) -> Efficiency | Surface:
     radial NPS. The result of `mtf_2d` gives a 2-D NEQ. Both must come from linear data.
     """
     warnings = pairing_warnings(mtf, nps, (Mtf, Surface))
+    if nps.settings["response"] is None and any(
+        each["response"] for each in mtf.settings.get("mtfs", [mtf.settings])
+    ):
+        warnings.append(
+            "The MTF's image was linearised, but the NPS's was not. Unless that one is linear "
+            "already, give it the detector's response too."
+        )
     nnps, parts = nps.normalised(), {"mtf": mtf.settings, "nps": nps.settings}
     if isinstance(mtf, Surface):
         grid = np.stack(np.meshgrid(*nnps.axes_per_mm, indexing="ij"), axis=-1)
@@ -127,14 +134,16 @@ def dqe(
     )
 
 
-def pairing_warnings(mtf: Any, nps: Any, kinds: tuple[type, ...]) -> list[str]:
+def pairing_warnings(
+    mtf: Mtf | Surface, nps: Nps, kinds: tuple[type[Mtf | Surface], ...]
+) -> list[str]:
     """Those of both results, once they are known to suit each other."""
     if not isinstance(mtf, kinds) or not isinstance(nps, Nps):
         raise InputError("Give the result of an MTF or TTF measure, and then that of an NPS.")
     if nps.spectrum.ndim != 2:
         raise InputError("This needs a 2-D NPS, not a 3-D one.")
-    warnings = [*mtf.warnings, *nps.warnings]  # type: ignore[attr-defined]
-    if not np.allclose(mtf.settings["pixel_mm"], nps.settings["pixel_mm"], rtol=0.01):  # type: ignore[attr-defined]
+    warnings = [*mtf.warnings, *nps.warnings]
+    if not np.allclose(mtf.settings["pixel_mm"], nps.settings["pixel_mm"], rtol=0.01):
         warnings.append("The MTF and the NPS come from images of different pixel spacing.")
     return list(dict.fromkeys(warnings))
 

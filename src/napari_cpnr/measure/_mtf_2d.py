@@ -1,6 +1,6 @@
 """The 2-D MTF from edges or slits at several angles."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ INTERPOLATIONS = ("linear", "nearest", "cubic")
 MAX_SIZE = 2048
 _SAME_ANGLE_DEG = 1.0
 _WIDEST_GAP_DEG = 46
+_LEAST_AGREEMENT = 0.92  # the ratio of two f50s, beyond their intervals
 
 
 def mtf_2d(mtfs: Sequence[Mtf], *, size: int = 256, interpolation: str = "linear") -> Surface:
@@ -62,6 +63,7 @@ def mtf_2d(mtfs: Sequence[Mtf], *, size: int = 256, interpolation: str = "linear
             f"The edges leave a gap of {gap:.0f}° between their directions, where the MTF is only "
             "assumed. Add edges at other angles."
         )
+    warnings += _disagreements(groups, angles)
     options = {"size": size, "interpolation": interpolation, "pixel_mm": list(pitch)}
     parts = {"directions_deg": [m.direction_deg for m in mtfs], "mtfs": [m.settings for m in mtfs]}
     reach = np.sqrt(variance)
@@ -86,6 +88,17 @@ def _by_angle(mtfs: Any) -> tuple[list[list[Mtf]], Array]:
     if len(parts) < 2:
         raise InputError("A 2-D MTF needs edges at two or more angles between 0° and 90°.")
     return [[mtfs[i] for i in part] for part in parts], np.array([folded[p].mean() for p in parts])
+
+
+def _disagreements(groups: list[list[Mtf]], angles: Array) -> Iterator[str]:
+    for group, angle in zip(groups, angles, strict=True):
+        lows, highs = np.transpose([mtf.f50_interval_per_mm for mtf in group])
+        if (highs[:, None] < _LEAST_AGREEMENT * lows).any():
+            yield (
+                f"The edges at {angle:.0f}° and {180 - angle:.0f}° are averaged, but their MTFs "
+                "differ. The blur is not the same in all quadrants, as after a slanted motion, or "
+                "not in all images."
+            )
 
 
 def _weight(angles: Array, number: int, direction: Array, interpolation: str) -> Array:
