@@ -34,6 +34,13 @@ def test_cbct_has_its_stated_numbers():
     assert noise.std() == pytest.approx(40, rel=0.02)
 
 
+@pytest.mark.parametrize("slices", [1, 2, 3])
+def test_both_bands_have_their_stated_noise_in_few_slices(slices):
+    noisy, truth = (phantoms.attenuation_and_phase(slices=slices, dose=dose) for dose in (1, None))
+    for band, clean in zip(noisy, truth, strict=True):
+        assert np.std(band.data - clean.data) == pytest.approx(6, rel=0.03)
+
+
 @pytest.mark.parametrize("make", [phantoms.chest, phantoms.cbct])
 @pytest.mark.parametrize(("name", "value"), [("size", 10**6), ("dose", 0), ("seed", -1)])
 def test_a_bad_option_is_named(make, name, value):

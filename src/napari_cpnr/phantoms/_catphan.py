@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import special
 
 from napari_cpnr.core.checks import check_size, checked_choice, checked_integer, checked_number
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array, Image
 from napari_cpnr.core.random import checked_seed
 from napari_cpnr.phantoms._cbct import AIR_HU, NOISE_PEAK_PER_PX
-from napari_cpnr.phantoms._noise import ct_noise
+from napari_cpnr.phantoms._noise import ct_noise, shared_between_slices
 
 MATRIX_HU, UNIFORM_HU, ALUMINIUM_HU = 60.0, 10.0, 2000.0
 
@@ -125,10 +125,7 @@ def catphan(
                 form = part.contrast * part.form(-offset.conj() if mirrored else offset, blur)
             image[rows, columns] += share * form
     if sigma:
-        noise = ct_noise(scanned.shape, NOISE_PEAK_PER_PX, rng)
-        # Neighbouring slices share detector rows. The weights' squares sum to 1.
-        weights = [0.2, 0.92**0.5, 0.2] if count > 2 else [1]
-        scanned += sigma * ndimage.correlate1d(noise, weights, axis=0, mode="wrap")
+        scanned += sigma * shared_between_slices(ct_noise(scanned.shape, NOISE_PEAK_PER_PX, rng))
     metadata = {"name": f"Catphan {model}", "value_unit": "HU", "window": (-150.0, 250.0)}
     return Image(volume, (step, pitch, pitch), metadata)
 

@@ -1,12 +1,12 @@
 """A cone-beam CT volume of a cylindrical quality-control phantom."""
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import special
 
 from napari_cpnr.core.checks import check_size, checked_integer, checked_number
 from napari_cpnr.core.image import Array, Image
 from napari_cpnr.core.random import checked_seed
-from napari_cpnr.phantoms._noise import ct_noise
+from napari_cpnr.phantoms._noise import ct_noise, shared_between_slices
 
 FIELD_MM = 230.4
 SLICE_MM = 2.0
@@ -44,8 +44,7 @@ def cbct(*, size: int = 384, slices: int = 24, dose: float | None = 1.0, seed: i
     if dose is not None:
         sigma = SIGMA_HU / checked_number(dose, "dose", 1e-4, 1e4) ** 0.5
         noise = ct_noise(volume.shape, NOISE_PEAK_PER_PX, np.random.default_rng(checked_seed(seed)))
-        # Neighbouring slices share detector rows. The weights' squares sum to 1.
-        volume += sigma * ndimage.correlate1d(noise, [0.2, 0.92**0.5, 0.2], axis=0, mode="wrap")
+        volume += sigma * shared_between_slices(noise)
     metadata = {"name": "CBCT phantom", "value_unit": "HU", "window": (-150.0, 200.0)}
     return Image(volume, (SLICE_MM, pitch, pitch), metadata)
 

@@ -1,11 +1,12 @@
 """A soft-tissue phantom as grating-based phase-contrast CT sees it."""
 
 import numpy as np
-from scipy import fft, ndimage, special
+from scipy import fft, special
 
 from napari_cpnr.core.checks import check_size, checked_integer, checked_number
 from napari_cpnr.core.image import Array, Image
 from napari_cpnr.core.random import checked_seed
+from napari_cpnr.phantoms._noise import shared_between_slices
 
 PITCH_MM = 0.1
 SIGMA_HU = 6.0
@@ -30,20 +31,15 @@ def attenuation_and_phase(
     seed
         Picks the noise, and nothing else.
     """
-    size, slices = (
-        checked_integer(size, "size", 64, 4096),
-        checked_integer(slices, "slices", 1, 4096),
-    )
+    size = checked_integer(size, "size", 64, 4096)
+    slices = checked_integer(slices, "slices", 1, 4096)
     check_size((2, slices, size, size))
     rng, images = np.random.default_rng(checked_seed(seed)), []
     for band, (name, exponent) in enumerate((("Attenuation", 1), ("Phase", -1))):
         volume = np.repeat(_slice(size, band)[None], slices, axis=0)
         if dose is not None:
-            volume += (
-                SIGMA_HU
-                / checked_number(dose, "dose", 1e-4, 1e4) ** 0.5
-                * _noise(volume.shape, exponent, rng)
-            )
+            sigma = SIGMA_HU / checked_number(dose, "dose", 1e-4, 1e4) ** 0.5
+            volume += sigma * _noise(volume.shape, exponent, rng)
         metadata = {"name": name, "value_unit": "HU", "window": (-40.0, 130.0)}
         images.append(Image(volume, (PITCH_MM,) * 3, metadata))
     return images[0], images[1]
@@ -63,7 +59,5 @@ def _noise(shape: tuple[int, ...], exponent: int, rng: np.random.Generator) -> A
     frequency = np.hypot(fft.fftfreq(shape[1])[:, None], fft.fftfreq(shape[2]))
     power = np.maximum(frequency, 1 / shape[1]) ** exponent * np.sinc(frequency) ** 4
     power[0, 0] = 0
-    white = ndimage.correlate1d(
-        rng.standard_normal(shape), [0.1, 0.98**0.5, 0.1], axis=0, mode="wrap"
-    )
+    white = shared_between_slices(rng.standard_normal(shape), (0.1, 0.98**0.5, 0.1))
     return fft.ifft2(fft.fft2(white) * np.sqrt(power / power.mean())).real.astype(np.float32)
