@@ -6,7 +6,7 @@ import numpy as np
 import scipy  # its slow modules load on first use
 
 from napari_cpnr.core.image import Array, finite_sample
-from napari_cpnr.measure._faults import Samples
+from napari_cpnr.measure._samples import Samples
 
 _PILED_SHARE = 0.02
 _LEAST_NOISE = 2e-4  # of the step or peak

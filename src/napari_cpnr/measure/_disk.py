@@ -12,15 +12,15 @@ from napari_cpnr.measure import _clipping, _faults
 from napari_cpnr.measure._esf import TREATMENTS, WINDOWS, Step, spread_functions, transfer
 from napari_cpnr.measure._fit import linear_fit, thinned
 from napari_cpnr.measure._interval import mtf_from
-from napari_cpnr.measure._pixels import MAX_FITTED_PIXELS, roi_pixels
+from napari_cpnr.measure._pixels import MAX_FITTED_PIXELS, SMALLEST_FITTED, roi_pixels
 from napari_cpnr.measure._profile import bin_profile
 from napari_cpnr.measure._response import Response
 from napari_cpnr.measure._results import Mtf
 from napari_cpnr.measure._round import Round, find_round, follow, not_found, slice_faults
+from napari_cpnr.measure._samples import Samples, structure, wander
 from napari_cpnr.measure._transform import FREQUENCY_PER_PX
 
 LEAST_TOTAL_CNR = 15
-_SMALLEST_ROI = 12
 _SMALLEST_RADIUS_PX = 2.5
 _SOME_STRUCTURE = 0.1
 _SLICE_ADVICE = "Use only slices well inside the insert."
@@ -52,7 +52,7 @@ def disk_ttf(
         "treatment": checked_choice(treatment, "treatment", TREATMENTS),
         "window": checked_choice(window, "window", WINDOWS),
     }
-    pixels = roi_pixels(roi, response, smallest=_SMALLEST_ROI, largest=MAX_FITTED_PIXELS)
+    pixels = roi_pixels(roi, response, smallest=SMALLEST_FITTED, largest=MAX_FITTED_PIXELS)
     pitch = pixel_spacing(spacing_mm, np.ndim(roi))
     stack, unit_mm = pixels.stack, min(pitch)
     disk = find_round(pixels.mean_image(), np.array(pitch) / unit_mm, is_spot=False)
@@ -120,9 +120,7 @@ def _reach(usable: Array, disk: Round) -> float:
     return float(reach)
 
 
-def _samples(
-    stack: Array, disk: Round, centres: Array, reach: float
-) -> tuple[_faults.Samples, Array]:
+def _samples(stack: Array, disk: Round, centres: Array, reach: float) -> tuple[Samples, Array]:
     """The pixels about the rim, less each slice's level and the background's slope."""
     y, x = (
         offset - shift[:, None, None]
@@ -131,7 +129,7 @@ def _samples(
     distance = np.hypot(y, x) - disk.radius
     used = np.isfinite(stack) & (distance <= reach) & (distance >= -0.85 * disk.radius)
     place = np.arctan2(y[used], x[used]) / (2 * np.pi) + 0.5
-    samples = _faults.Samples(used, distance[used], place, disk.width)
+    samples = Samples(used, distance[used], place, disk.width)
     values, slice_of = stack[used].astype(np.float64), np.nonzero(used)[0]
     rest = values - disk.height * disk.form(samples.distance + disk.radius)
     levels = np.bincount(slice_of, rest) / np.maximum(np.bincount(slice_of), 1)
@@ -141,7 +139,7 @@ def _samples(
     return samples, values - levels[slice_of] - slopes @ terms[2:]
 
 
-def _noise_of_mean(samples: _faults.Samples, residual: Array) -> float:
+def _noise_of_mean(samples: Samples, residual: Array) -> float:
     """Measured, not inferred from the number of slices, as their noise is seldom independent."""
     spreads = []
     for side in samples.sides:
@@ -150,8 +148,8 @@ def _noise_of_mean(samples: _faults.Samples, residual: Array) -> float:
     return float(np.sqrt(np.mean(spreads))) if spreads else samples.noise(residual)
 
 
-def _shape_faults(samples: _faults.Samples, residual: Array, contrast: float) -> Iterator[str]:
-    strays = _faults.wander(samples, residual, contrast)
+def _shape_faults(samples: Samples, residual: Array, contrast: float) -> Iterator[str]:
+    strays = wander(samples, residual, contrast)
     if strays > samples.width:
         raise InputError("The object in the ROI is not a round disk. Check the pixel spacing too.")
     if strays:
@@ -159,5 +157,5 @@ def _shape_faults(samples: _faults.Samples, residual: Array, contrast: float) ->
             f"The disk is not round: its rim strays by {strays:.2f} px or more, which lowers the "
             "TTF. Check the pixel spacing, and that the insert is square to the slices."
         )
-    if _faults.structure(samples, residual, contrast) > _SOME_STRUCTURE:
+    if structure(samples, residual, contrast) > _SOME_STRUCTURE:
         yield "There is other structure in or beside the disk. Use a smaller ROI."

@@ -14,10 +14,11 @@ from napari_cpnr.measure._esf import TREATMENTS, WINDOWS, Step, spread_functions
 from napari_cpnr.measure._fit import thinned
 from napari_cpnr.measure._interval import mtf_from
 from napari_cpnr.measure._line import find_line, not_found
-from napari_cpnr.measure._pixels import MAX_FITTED_PIXELS, roi_pixels
+from napari_cpnr.measure._pixels import MAX_FITTED_PIXELS, SMALLEST_FITTED, roi_pixels
 from napari_cpnr.measure._profile import bin_profile
 from napari_cpnr.measure._response import Response
 from napari_cpnr.measure._results import Mtf
+from napari_cpnr.measure._samples import Samples
 from napari_cpnr.measure._transform import FREQUENCY_PER_PX, HANN_MM
 
 METHODS = ("projection", "iec")
@@ -63,7 +64,7 @@ def edge_mtf(
         "window": checked_choice(window, "window", WINDOWS),
         "sampling": checked_choice(method, "method", METHODS),
     }
-    pixels = roi_pixels(roi, response, smallest=_straight.SMALLEST_ROI, largest=MAX_FITTED_PIXELS)
+    pixels = roi_pixels(roi, response, smallest=SMALLEST_FITTED, largest=MAX_FITTED_PIXELS)
     pitch = pixel_spacing(spacing_mm, np.ndim(roi))
     image = pixels.mean_image()
     furthest = max(HANN_MM / 2 / min(pitch), 4) if window == "hann" else np.inf
@@ -136,7 +137,7 @@ def _lone_outliers(image: Array) -> Array:
     return found
 
 
-def _without_shading(values: Array, samples: _faults.Samples) -> Array:
+def _without_shading(values: Array, samples: Samples) -> Array:
     """Less each side's trend along the edge, which would otherwise pass for noise."""
     trends = []
     for side in samples.sides:

@@ -9,6 +9,7 @@ from scipy import ndimage
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
 
+FEWEST_PIXELS = 24
 _NARROWEST_PX = 0.15  # keeps the fit smooth where an edge is sharper than its pixels
 
 
@@ -19,6 +20,10 @@ def width_of(parameter: float) -> float:
 
 def parameter_of(width: float) -> float:
     return float(np.log(max(width - _NARROWEST_PX, 0.05)))
+
+
+def bell(z: Array) -> Array:
+    return np.exp(-0.5 * z * z)
 
 
 def linear_fit(terms: Array, values: Array) -> Array:
@@ -63,7 +68,7 @@ def block_means(image: Array, block: tuple[int, int]) -> Array:
 def filled(image: Array) -> Array:
     """With each NaN replaced by the nearest finite pixel."""
     is_missing = ~np.isfinite(image)
-    if is_missing.size - is_missing.sum() < 24:
+    if is_missing.size - is_missing.sum() < FEWEST_PIXELS:
         raise InputError("The ROI is too small, or too thin. Draw a larger one.")
     nearest = ndimage.distance_transform_edt(
         is_missing, return_distances=False, return_indices=True

@@ -7,11 +7,19 @@ from scipy import ndimage, special
 
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
-from napari_cpnr.measure._fit import block_means, filled, parameter_of, shape_fit, thinned, width_of
+from napari_cpnr.measure._fit import (
+    FEWEST_PIXELS,
+    bell,
+    block_means,
+    filled,
+    parameter_of,
+    shape_fit,
+    thinned,
+    width_of,
+)
 
 _COARSE_SIZE = 56
 _COARSE_ANGLES = 90
-_FEWEST_PIXELS = 24
 
 
 @dataclass(frozen=True)
@@ -41,10 +49,6 @@ class Line:
         return float(1 / np.hypot(down, right)), float(np.degrees(np.arctan2(down, right)) % 180)
 
 
-def bell(z: Array) -> Array:
-    return np.exp(-0.5 * z * z)
-
-
 def find_line(image: Array, *, is_slit: bool) -> Line:
     """A coarse search over all lines, then fits to the pixels in a band that closes in."""
     line, half_band = _coarse_line(image, is_slit)
@@ -52,7 +56,7 @@ def find_line(image: Array, *, is_slit: bool) -> Line:
     for attempt in range(5):
         across, along = (axis.ravel() for axis in line.coordinates())
         near = np.flatnonzero((np.abs(across) <= half_band) & np.isfinite(values))
-        if near.size < _FEWEST_PIXELS:
+        if near.size < FEWEST_PIXELS:
             raise not_found(is_slit)
         near = thinned(near, 20_000 if attempt else 1500)
         line = _fitted(line, across[near], along[near], values[near], is_slit, is_final=attempt > 0)

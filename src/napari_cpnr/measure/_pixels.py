@@ -13,6 +13,7 @@ from napari_cpnr.measure._response import Response, range_warnings
 
 _MAX_ROI_PIXELS = 2**29
 MAX_FITTED_PIXELS = 2**25  # for an edge, slit or disk
+SMALLEST_FITTED = 12  # pixels a side, for those and for a wire
 _MOST_MISSING = 0.05
 _SQUARABLE = 1e100
 

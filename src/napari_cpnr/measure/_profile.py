@@ -12,7 +12,7 @@ from scipy import ndimage, sparse
 
 from napari_cpnr.core.image import Array
 from napari_cpnr.core.jit import kernel
-from napari_cpnr.measure._line import bell
+from napari_cpnr.measure._fit import bell
 from napari_cpnr.measure._results import Scatter
 
 BIN_PX = 0.1
@@ -43,19 +43,6 @@ class Profile:
     def rows(self) -> Array:
         """The value and then its scatter, for a linear step to act on together."""
         return np.vstack([self.value, self.scatter.rows])
-
-
-def reach_of(distance: Array) -> tuple[float, float, float]:
-    """How far there are enough pixels before and after the line, and the line's length."""
-    length = np.count_nonzero(np.abs(distance) < 2) / 4
-    reaches = []
-    for side in (-distance[distance < 0], distance[distance > 0]):
-        counts = np.bincount((side / 1.5).astype(int), minlength=1) / 1.5
-        thin = np.flatnonzero(np.r_[counts, 0] < 0.3 * length)
-        reaches.append(
-            float(min(1.5 * thin[0], side.max()) - 0.5) if thin.size and side.size else 0
-        )
-    return reaches[0], reaches[1], length
 
 
 def bin_profile(

@@ -9,6 +9,8 @@ from scipy import ndimage, special
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
 from napari_cpnr.measure._fit import (
+    FEWEST_PIXELS,
+    bell,
     block_means,
     filled,
     linear_fit,
@@ -17,10 +19,8 @@ from napari_cpnr.measure._fit import (
     thinned,
     width_of,
 )
-from napari_cpnr.measure._line import bell
 
 _COARSE_SIZE = 96
-_FEWEST_PIXELS = 24
 _TRACKABLE = 0.12  # the error of one slice's centre, as a share of the blur's σ
 _STRONG_SLICE = 1.5  # times the mean height
 
@@ -64,7 +64,7 @@ def find_round(image: Array, scale: Array, *, is_spot: bool, near: Array | None 
         y, x = (offset.ravel() for offset in found.offsets(image.shape))
         band = 4 * found.width + 3 + (0 if attempt else 0.4 * found.radius)
         some = np.flatnonzero((np.abs(np.hypot(y, x) - found.radius) <= band) & np.isfinite(values))
-        if some.size < _FEWEST_PIXELS:
+        if some.size < FEWEST_PIXELS:
             raise not_found("wire or bead" if is_spot else "disk")
         some = thinned(some, 12_000)
         before, found = found, _fitted(found, y[some], x[some], values[some])

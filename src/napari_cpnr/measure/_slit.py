@@ -16,10 +16,11 @@ from napari_cpnr.measure._fit import linear_fit, thinned
 from napari_cpnr.measure._interval import mtf_from
 from napari_cpnr.measure._line import Line, find_line, not_found
 from napari_cpnr.measure._peak import WINDOWS, Peak, transfer
-from napari_cpnr.measure._pixels import MAX_FITTED_PIXELS, roi_pixels
+from napari_cpnr.measure._pixels import MAX_FITTED_PIXELS, SMALLEST_FITTED, roi_pixels
 from napari_cpnr.measure._profile import bin_profile
 from napari_cpnr.measure._response import Response
 from napari_cpnr.measure._results import Mtf
+from napari_cpnr.measure._samples import Samples
 from napari_cpnr.measure._transform import FREQUENCY_PER_PX
 
 _FAINTEST_PROFILE = 0.3  # of the usual one. Fainter ones would be mostly noise once scaled up.
@@ -62,7 +63,7 @@ def slit_mtf(
         "window": checked_choice(window, "window", WINDOWS),
     }
     pixels = roi_pixels(
-        roi, response, smallest=_straight.SMALLEST_ROI, largest=MAX_FITTED_PIXELS, has_peak=True
+        roi, response, smallest=SMALLEST_FITTED, largest=MAX_FITTED_PIXELS, has_peak=True
     )
     pitch = pixel_spacing(spacing_mm, np.ndim(roi))
     raw = pixels.mean_image()
@@ -128,9 +129,7 @@ def slit_mtf(
     )
 
 
-def _without_background(
-    image: Array, samples: _faults.Samples, across: Array, along: Array
-) -> Array:
+def _without_background(image: Array, samples: Samples, across: Array, along: Array) -> Array:
     far = np.abs(samples.distance) > 0.5 * min(samples.distance.max(), -samples.distance.min())
     some = thinned(np.flatnonzero(samples.used)[far], 50_000)
     x, y = across / np.ptp(across), along / np.ptp(along)

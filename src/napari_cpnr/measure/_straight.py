@@ -7,11 +7,16 @@ import numpy as np
 
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
-from napari_cpnr.measure._faults import HARMFUL_WANDER, Samples, change_per_shift, structure, wander
 from napari_cpnr.measure._line import Line, not_found
-from napari_cpnr.measure._profile import reach_of
+from napari_cpnr.measure._pixels import SMALLEST_FITTED
+from napari_cpnr.measure._samples import (
+    HARMFUL_WANDER,
+    Samples,
+    change_per_shift,
+    structure,
+    wander,
+)
 
-SMALLEST_ROI = 12
 _LEAST_REACH_PX = 3
 _SOME_STRUCTURE, _MUCH_STRUCTURE = 0.04, 0.3
 _LOW_CNR, _LOW_TOTAL_CNR = 3.5, 30
@@ -21,12 +26,25 @@ def samples_beside(
     line: Line, across: Array, along: Array, usable: Array, furthest: float, *, is_slit: bool
 ) -> tuple[Samples, float]:
     """The `usable` pixels up to `furthest` from the line, and the line's length."""
-    before, after, length = reach_of(across[usable])
-    if length < SMALLEST_ROI - 2 or min(before, after) < max(_LEAST_REACH_PX, 2 * line.width):
+    before, after, length = _reaches(across[usable])
+    if length < SMALLEST_FITTED - 2 or min(before, after) < max(_LEAST_REACH_PX, 2 * line.width):
         raise not_found(is_slit, ", or the ROI is too small or off centre")
     used = usable & (across >= -min(before, furthest)) & (across <= min(after, furthest))
     start, stop = ends_of(across, along, usable)
     return Samples(used, across[used], (along[used] - start) / (stop - start), line.width), length
+
+
+def _reaches(distance: Array) -> tuple[float, float, float]:
+    """How far there are enough pixels before and after the line, and the line's length."""
+    length = np.count_nonzero(np.abs(distance) < 2) / 4
+    reaches = []
+    for side in (-distance[distance < 0], distance[distance > 0]):
+        counts = np.bincount((side / 1.5).astype(int), minlength=1) / 1.5
+        thin = np.flatnonzero(np.r_[counts, 0] < 0.3 * length)
+        reaches.append(
+            float(min(1.5 * thin[0], side.max()) - 0.5) if thin.size and side.size else 0
+        )
+    return reaches[0], reaches[1], length
 
 
 def ends_of(across: Array, along: Array, usable: Array) -> tuple[float, float]:

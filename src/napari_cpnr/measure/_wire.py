@@ -13,7 +13,7 @@ from napari_cpnr.measure import _clipping
 from napari_cpnr.measure._aperture import jinc, sphere, without_object
 from napari_cpnr.measure._fit import block_means, linear_fit
 from napari_cpnr.measure._interval import deviation, mtf_from
-from napari_cpnr.measure._pixels import roi_pixels
+from napari_cpnr.measure._pixels import SMALLEST_FITTED, roi_pixels
 from napari_cpnr.measure._response import Response
 from napari_cpnr.measure._results import Mtf, Scatter
 from napari_cpnr.measure._round import Round, find_round, follow, not_found, slice_faults
@@ -21,7 +21,6 @@ from napari_cpnr.measure._tails import Tail
 from napari_cpnr.measure._transform import FREQUENCY_PER_PX, normalised
 
 MAX_PIXELS = 2**22
-_SMALLEST_ROI = 12
 _RING_PX = 0.02
 _TRIALS = 48
 _LEAST_CNR = 20
@@ -54,7 +53,7 @@ def wire_mtf(
         The object is a sphere. The slices, which should hold all of it, are summed.
     """
     options = {"diameter_mm": checked_number(diameter_mm, "diameter_mm", 0), "bead": bool(bead)}
-    pixels = roi_pixels(roi, response, smallest=_SMALLEST_ROI, largest=MAX_PIXELS, has_peak=True)
+    pixels = roi_pixels(roi, response, smallest=SMALLEST_FITTED, largest=MAX_PIXELS, has_peak=True)
     pitch = pixel_spacing(spacing_mm, np.ndim(roi))
     image, unit_mm = pixels.mean_image(), min(pitch)
     stack = image[None] if bead else pixels.stack
