@@ -62,9 +62,9 @@ def measure_bars(scan: Scan, rois: Mapping[str, Roi]) -> tuple[CatphanBars | Non
         pose = _along_sides(scan, rois[BAR_NAMES[given[0]]], BAR_PLACES[given], centres)
     groups, warnings, strangers = {}, [], 0
     for group in given:
-        name, spoke = BAR_NAMES[group], pose.place(BAR_PLACES[group]) - pose.centre
+        name = BAR_NAMES[group]
         try:
-            groups[group] = _group(scan, rois[name], group, spoke / abs(spoke))
+            groups[group] = _group(scan, rois[name], group, pose.outwards(BAR_PLACES[group]))
             warnings += [f"{name}: {fault}" for fault in groups[group].faults]
         except InputError as error:
             warnings.append(f"{name} was not measured. {error}")

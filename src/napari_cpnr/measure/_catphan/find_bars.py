@@ -108,21 +108,16 @@ def _rois(scan: Scan, coarse: Coarse, pose: Pose, near: range) -> list[Roi]:
             places[group],
             complex(HALF_HEIGHT_MM, BAR_GROUP_MM[group] / 2 + MARGIN_MM),
             slices[group],
-            _outwards(pose, group),
+            pose.outwards(BAR_PLACES[group]),
         )
         for group in resolvable_groups(scan)
     ]
 
 
-def _outwards(pose: Pose, group: int) -> complex:
-    spoke = complex(pose.place(BAR_PLACES[group]) - pose.centre)
-    return spoke / abs(spoke)
-
-
 def _centroid(scan: Scan, pose: Pose, group: int, slices: range) -> complex:
     near = complex(pose.place(BAR_PLACES[group]))
     pixels, places = scan.patch(near, 12, slices)
-    image, turned = pixels.mean(axis=0), (places - near) / _outwards(pose, group)
+    image, turned = pixels.mean(axis=0), (places - near) / pose.outwards(BAR_PLACES[group])
     is_beside = np.isfinite(image) & (np.abs(turned.imag) < BAR_GROUP_MM[group] / 2 + MARGIN_MM)
     is_in = is_beside & (np.abs(turned.real) < HALF_HEIGHT_MM)
     if not (is_beside & ~is_in).any():

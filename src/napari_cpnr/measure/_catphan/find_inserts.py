@@ -89,11 +89,7 @@ def _plateau(scan: Scan, coarse: Coarse, pattern: Pattern, slab: range) -> range
         if max(lacks) <= 3.5 * error:
             break
         slices = rests[np.argmax(lacks)]
-    margin = min(scan.slices_in(2), (len(slices) - 1) // 4)  # for what the noise hides
-    return range(
-        slices.start + margin * (slices.start > 0),
-        slices.stop - margin * (slices.stop < len(values)),
-    )
+    return scan.trimmed(slices)  # for what the noise hides
 
 
 def _without_drift(scan: Scan, pattern: Pattern, slices: range) -> range:

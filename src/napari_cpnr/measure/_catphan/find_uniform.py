@@ -47,7 +47,10 @@ def find_uniform(
     """`others` are the middle slices of the modules that were found."""
     # In shares of the step from air to water, whatever the data's units.
     faces = np.array(
-        [coarse.sample(*pair) for pair in zip(coarse.stack, _grids(body), strict=True)]
+        [
+            coarse.sample(image, centre + _GRID)
+            for image, centre in zip(coarse.stack, body.centres, strict=True)
+        ]
     )
     faces = (faces - body.level) / body.contrast
     is_whole = np.isfinite(faces[:, _IS_INSIDE]).all(axis=1)
@@ -77,10 +80,6 @@ def find_uniform(
     return FoundUniform(rois, list(_doubts(best)))
 
 
-def _grids(body: Body) -> Iterator[Array]:
-    return (centre + _GRID for centre in body.centres)
-
-
 def _shading(faces: Array, noises: Array) -> tuple[Array, Array]:
     """Each slice's shading, which the module is there to show, and whether that is all it holds."""
     weight = ndimage.gaussian_filter(_IS_INSIDE.astype(float), 1.2)[_IS_INSIDE]
@@ -98,8 +97,7 @@ def _runs(scan: Scan, is_plain: Array, shading: Array, noises: Array) -> Iterato
     cuts = np.r_[0, np.flatnonzero(is_step | np.diff(is_plain)) + 1, len(noises)]
     for start, stop in pairwise(cuts):
         if is_plain[start]:
-            margin = min(scan.slices_in(2), (stop - start - 1) // 4)
-            yield range(start + margin * (start > 0), stop - margin * (stop < len(noises)))
+            yield scan.trimmed(range(start, stop))
 
 
 def _window(scan: Scan, faces: Array, run: range, distances_mm: Array) -> _Window:

@@ -49,6 +49,11 @@ class Pose:
     def place(self, points: Any) -> Any:
         return self.centre + self.turn * (np.conj(points) if self.is_flipped else points)
 
+    def outwards(self, point: complex) -> complex:
+        """The direction from the centre to where `point` is placed."""
+        spoke = complex(self.place(point) - self.centre)
+        return spoke / abs(spoke)
+
     @classmethod
     def fit(cls, layout: Array, points: Array, is_flipped: bool | None = None) -> "Pose":
         """By least squares. With None, whichever way round fits better."""

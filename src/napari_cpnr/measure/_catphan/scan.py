@@ -47,6 +47,14 @@ class Scan:
     def slices_in(self, length_mm: float, most: int = 48) -> int:
         return int(np.clip(np.rint(length_mm / self.step_mm), 1, most))
 
+    def trimmed(self, slices: range) -> range:
+        """Less about 2 mm at each end that is not the scan's own, but never half of them."""
+        margin = min(self.slices_in(2), (len(slices) - 1) // 4)
+        return range(
+            slices.start + margin * (slices.start > 0),
+            slices.stop - margin * (slices.stop < len(self.stack)),
+        )
+
     def place(self, row: Any, column: Any) -> Any:
         return column * self.pitch[1] + 1j * row * self.pitch[0]
 
