@@ -16,7 +16,7 @@ from napari_cpnr.core.parallel import Progress, thread_map
 
 _BATCH_PIXELS = 2**18
 _LEAST_KEPT = 0.3
-BLOCK_PX = 4
+_BLOCK_PX = 4
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ def periodogram(
     stack: Array, tiling: Tiling, scale: float, progress: Progress | None
 ) -> Periodogram:
     """Of `stack` over `scale`, which keeps the squares within float32."""
-    shape, corners, basis = tiling.shape, tiling.corners(), trend_basis(tiling.shape)
+    shape, corners, basis = tiling.shape, tiling.corners(), _trend_basis(tiling.shape)
     windows = sliding_window_view(stack, shape)
     axes = tuple(axis + 1 for axis, size in enumerate(shape) if size > 1)
 
@@ -125,7 +125,7 @@ def periodogram(
 def with_trend_restored(power: Array) -> Array:
     """Detrending takes a known share of each low frequency, and nearly all of the lowest."""
     trend = (
-        np.abs(fft.fftn(trend_basis(power.shape).reshape(-1, *power.shape), axes=(1, 2, 3))) ** 2
+        np.abs(fft.fftn(_trend_basis(power.shape).reshape(-1, *power.shape), axes=(1, 2, 3))) ** 2
     )
     kept = 1 - trend.sum(axis=0) / power.size
     lowest = np.ix_(*([0, 1, -1] if size > 1 else [0] for size in power.shape))
@@ -148,7 +148,7 @@ def without_leakage(power: Array) -> Array:
 
 
 @lru_cache(maxsize=2)
-def trend_basis(shape: tuple[int, ...]) -> Array:
+def _trend_basis(shape: tuple[int, ...]) -> Array:
     """The orthonormal polynomials of up to second order on a tile, as rows."""
     lines = [np.linalg.qr(np.vander(np.linspace(-1, 1, n), min(n, 3), True)).Q.T for n in shape]
     orders = itertools.product(*(range(len(line)) for line in lines))
@@ -165,8 +165,8 @@ def trend_basis(shape: tuple[int, ...]) -> Array:
 
 
 def _block_means(tiles: Array) -> Array:
-    rows, columns = (size // BLOCK_PX * BLOCK_PX for size in tiles.shape[-2:])
+    rows, columns = (size // _BLOCK_PX * _BLOCK_PX for size in tiles.shape[-2:])
     tiles = tiles[..., :rows, :columns]
-    lines: Any = sum(tiles[..., row::BLOCK_PX, :] for row in range(BLOCK_PX))
-    blocks = sum(lines[..., column::BLOCK_PX] for column in range(BLOCK_PX))
-    return np.reshape(blocks, (len(tiles), -1)) / BLOCK_PX**2
+    lines: Any = sum(tiles[..., row::_BLOCK_PX, :] for row in range(_BLOCK_PX))
+    blocks = sum(lines[..., column::_BLOCK_PX] for column in range(_BLOCK_PX))
+    return np.reshape(blocks, (len(tiles), -1)) / _BLOCK_PX**2

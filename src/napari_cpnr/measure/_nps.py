@@ -29,7 +29,7 @@ from napari_cpnr.measure._nps_result import Nps, Precision
 from napari_cpnr.measure._pixels import roi_pixels
 from napari_cpnr.measure._response import Response
 
-TILINGS = {"iec": 256, "tg233": 64}
+_TILINGS = {"iec": 256, "tg233": 64}
 SMALLEST_TILE, LARGEST_TILE = 16, 4096
 _FEWEST_SLICES, _DEEPEST_TILE = 8, 64
 _IEC_PIXELS, _TG233_TILES = 4_000_000, 80
@@ -163,10 +163,10 @@ def _tiling(stack: Array, tile: Any, depth: int) -> Tiling:
     if tile is None:
         usual = [size for size in (128, 64, 32) if size * (4 if size > 64 else 1.5) <= room]
         sizes = [*usual, min(room, 32), SMALLEST_TILE]
-    elif isinstance(tile, str) and tile in TILINGS:
-        sizes = [TILINGS[tile]]
+    elif isinstance(tile, str) and tile in _TILINGS:
+        sizes = [_TILINGS[tile]]
     else:
-        name = f"tile, if not {' or '.join(TILINGS)},"
+        name = f"tile, if not {' or '.join(_TILINGS)},"
         sizes = [checked_integer(tile, name, SMALLEST_TILE, LARGEST_TILE)]
     for size in sizes:
         if size <= room and (tiling := Tiling.over(stack, (depth, size, size))).is_used.any():

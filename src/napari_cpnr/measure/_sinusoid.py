@@ -16,7 +16,7 @@ from napari_cpnr.measure._jackknife import reach_of
 
 TILE = 16
 MAX_PIXELS = 2**22
-ENOUGH_PLACES = 64
+_ENOUGH_PLACES = 64
 SHORT_FREQUENCIES = tuple((0, cycles) for cycles in range(1, TILE // 2 + 1))
 SHORT_PHASES = 2
 
@@ -187,9 +187,9 @@ class _Probe:
                 "The filter gave two different results for one image, which makes the response "
                 "noisy. Give it the same seed on every call."
             )
-        if self.places < ENOUGH_PLACES:
+        if self.places < _ENOUGH_PLACES:
             yield (
-                f"The background holds {self.places} inner tiles, and {ENOUGH_PLACES} are wanted. "
+                f"The background holds {self.places} inner tiles, and {_ENOUGH_PLACES} are wanted. "
                 "Use one of 160 × 160 pixels or more."
             )
         if self._amplitude < 300 * self._rounding:

@@ -14,7 +14,7 @@ from napari_cpnr.core.random import checked_seed
 from napari_cpnr.phantoms._cbct import AIR_HU, NOISE_PEAK_PER_PX
 from napari_cpnr.phantoms._noise import ct_noise, shared_between_slices
 
-MATRIX_HU, UNIFORM_HU, ALUMINIUM_HU = 60.0, 10.0, 2000.0
+_MATRIX_HU, _UNIFORM_HU, _ALUMINIUM_HU = 60.0, 10.0, 2000.0
 
 # Where the bars, the low-contrast disks and the uniform module lie, in mm from the inserts.
 _PLACES = {
@@ -136,21 +136,21 @@ def _parts(model: str) -> Iterator[_Part]:
     first, last = uniform - 25.0, max(bars, 0) + 25.0
     border = uniform + 20 if faint is None else faint - 17.5
     yield _Part(0j, 100, -AIR_HU, (first, last))
-    yield _Part(0j, 75, UNIFORM_HU, (first, border))
-    yield _Part(0j, 75, MATRIX_HU, (border, last))
+    yield _Part(0j, 75, _UNIFORM_HU, (first, border))
+    yield _Part(0j, 75, _MATRIX_HU, (border, last))
     # The 600's second hole holds a vial of water.
     inserts = _INSERTS | {"604": _BONES, "600": {90: 0}}.get(model, {})
     for angle, hu in inserts.items():
         place = _polar(58.7, angle + 180 * (model == "600"))
-        yield _Part(place, 6.1, hu - MATRIX_HU, (-12.5, 12.5))
+        yield _Part(place, 6.1, hu - _MATRIX_HU, (-12.5, 12.5))
     for angle in (45, 135, 225, 315):
-        yield _Part(_polar(25 * 2**0.5, angle), 1.5, AIR_HU - MATRIX_HU, (-12.5, 12.5))
+        yield _Part(_polar(25 * 2**0.5, angle), 1.5, AIR_HU - _MATRIX_HU, (-12.5, 12.5))
     angles = (*_BAR_ANGLES, *_BAR_ANGLES_FINE)[: 15 if model == "604" else 21]
     for per_cm, degrees in enumerate(angles, 1):
         count = {1: 2, 2: 3, 3: 4, 4: 4, 5: 4}.get(per_cm, 5)
         place = _polar(46.7, {"503": 180 - degrees, "600": -degrees}.get(model, degrees))
         half = 5 * (count - 0.5) / per_cm
-        yield _Part(place, half, ALUMINIUM_HU - MATRIX_HU, (bars - 1, bars + 1), count)
+        yield _Part(place, half, _ALUMINIUM_HU - _MATRIX_HU, (bars - 1, bars + 1), count)
     if faint is not None:
         for group, contrast in enumerate((10, 5, 3)):
             for angle, diameter in ((-87, 15), (-69, 9), (-53, 8), (-38, 7), (-25, 6), (-13, 5)):

@@ -8,16 +8,16 @@ from napari_cpnr.core.image import Array, Image
 from napari_cpnr.core.random import checked_seed
 from napari_cpnr.phantoms._noise import ct_noise, shared_between_slices
 
-FIELD_MM = 230.4
-SLICE_MM = 2.0
-BODY_RADIUS_MM = 100.0
+_FIELD_MM = 230.4
+_SLICE_MM = 2.0
+_BODY_RADIUS_MM = 100.0
 AIR_HU = -1000.0
-BLUR_PX = 0.7
-SIGMA_HU = 20.0
+_BLUR_PX = 0.7
+_SIGMA_HU = 20.0
 NOISE_PEAK_PER_PX = 0.16
 
 # CT number and angle of air, PMP, LDPE, polystyrene, acrylic, Delrin and Teflon.
-_INSERTS = ((-1000, 90), (-200, -120), (-100, 180), (-35, 120), (120, 60), (340, 0), (990, -60))
+INSERTS = ((-1000, 90), (-200, -120), (-100, 180), (-35, 120), (120, 60), (340, 0), (990, -60))
 
 
 def cbct(*, size: int = 384, slices: int = 24, dose: float | None = 1.0, seed: int = 0) -> Image:
@@ -38,22 +38,22 @@ def cbct(*, size: int = 384, slices: int = 24, dose: float | None = 1.0, seed: i
     size = checked_integer(size, "size", 32, 4096)
     slices = checked_integer(slices, "slices", 3, 4096)
     check_size((slices, size, size))
-    pitch = FIELD_MM / size
+    pitch = _FIELD_MM / size
     modules = np.stack([_module(disks, size, pitch) for disks in ([], _inserts(), _details())])
     volume = modules[np.arange(slices) * 3 // slices]
     if dose is not None:
-        sigma = SIGMA_HU / checked_number(dose, "dose", 1e-4, 1e4) ** 0.5
+        sigma = _SIGMA_HU / checked_number(dose, "dose", 1e-4, 1e4) ** 0.5
         noise = ct_noise(volume.shape, NOISE_PEAK_PER_PX, np.random.default_rng(checked_seed(seed)))
         volume += sigma * shared_between_slices(noise)
     metadata = {"name": "CBCT phantom", "value_unit": "HU", "window": (-150.0, 200.0)}
-    return Image(volume, (SLICE_MM, pitch, pitch), metadata)
+    return Image(volume, (_SLICE_MM, pitch, pitch), metadata)
 
 
 Disk = tuple[complex, float, float]  # centre (x + iy) and radius in mm, and contrast in HU
 
 
 def _inserts() -> list[Disk]:
-    return [(58.7 * np.exp(1j * np.radians(angle)), 6.0, hu) for hu, angle in _INSERTS]
+    return [(58.7 * np.exp(1j * np.radians(angle)), 6.0, hu) for hu, angle in INSERTS]
 
 
 def _details() -> list[Disk]:
@@ -74,6 +74,6 @@ def _module(disks: list[Disk], size: int, pitch: float) -> Array:
     axis = (np.arange(size) - (size - 1) / 2) * pitch
     position = axis + 1j * axis[:, None]
     image = np.full((size, size), AIR_HU)
-    for centre, radius, contrast in [(0j, BODY_RADIUS_MM, -AIR_HU), *disks]:
-        image += contrast * special.ndtr((radius - np.abs(position - centre)) / (BLUR_PX * pitch))
+    for centre, radius, contrast in [(0j, _BODY_RADIUS_MM, -AIR_HU), *disks]:
+        image += contrast * special.ndtr((radius - np.abs(position - centre)) / (_BLUR_PX * pitch))
     return image.astype(np.float32)

@@ -8,7 +8,7 @@ import numpy as np
 from napari_cpnr.core.checks import checked_number
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array, Image
-from napari_cpnr.phantoms._targets import _counted, _grid, _image
+from napari_cpnr.phantoms._targets import as_image, counted, pixel_centres
 from napari_cpnr.restore import Motion
 
 _TABLE_STEP_PX = 1 / 128
@@ -35,7 +35,7 @@ def moving_edge(
     r = checked_number(r_per_px, "r_per_px", 0.05, 20)
     angle = math.radians(checked_number(angle_deg, "angle_deg"))
     normal = np.array([math.sin(angle), math.cos(angle)])
-    y, x = _grid(size, 1)
+    y, x = pixel_centres(size, 1)
     if motion is not None and not isinstance(motion, Motion):
         raise InputError("motion must come from restore.Motion.uniform, .sinusoidal or .table.")
     travel = 0.0 if motion is None else float(np.hypot(*motion._path.reach())) / pitch
@@ -54,7 +54,7 @@ def moving_edge(
     esf = np.cumsum(np.fft.fftshift(np.fft.irfft(otf, count)))
     position = (np.arange(count) - count // 2 + 0.5) * _TABLE_STEP_PX
     share = np.interp(y * normal[0] + x * normal[1], position, esf, left=0, right=1)
-    return _counted(share, counts, seed, pitch, "Edge" if motion is None else "Moving edge")
+    return counted(share, counts, seed, pitch, "Edge" if motion is None else "Moving edge")
 
 
 def contrast_disks(
@@ -65,7 +65,7 @@ def contrast_disks(
     spacing_mm: float = 0.16,
 ) -> Image:
     """Sharp, noise-free disks in a square grid, each above `level` by its share of that."""
-    y, x = _grid(size, 1)
+    y, x = pixel_centres(size, 1)
     if np.ndim(contrasts) != 1 or not 0 < len(contrasts) <= _MOST_DISKS:
         raise InputError(f"contrasts must be a list of 1 to {_MOST_DISKS} numbers.")
     across = math.ceil(len(contrasts) ** 0.5)
@@ -75,4 +75,4 @@ def contrast_disks(
         row, column = (np.array(divmod(number, across)) + 0.5) * cell - size / 2
         covered = np.clip(cell / 5 + 0.5 - np.hypot(y - row, x - column), 0, 1)
         image += checked_number(contrast, "A contrast") * covered
-    return _image(checked_number(level, "level") * image, spacing_mm, "Contrast disks")
+    return as_image(checked_number(level, "level") * image, spacing_mm, "Contrast disks")

@@ -8,8 +8,8 @@ from napari_cpnr.core.image import Array, Image
 from napari_cpnr.core.random import checked_seed
 from napari_cpnr.phantoms._noise import shared_between_slices
 
-PITCH_MM = 0.1
-SIGMA_HU = 6.0
+_PITCH_MM = 0.1
+_SIGMA_HU = 6.0
 _BODY_HU = (60.0, 40.0)
 # Each insert's contrast in attenuation and in phase. Some show in one band alone.
 _INSERTS = ((-90, -60), (3, 45), (45, 3), (25, 30), (-4, -35), (110, 70))
@@ -38,10 +38,10 @@ def attenuation_and_phase(
     for band, (name, exponent) in enumerate((("Attenuation", 1), ("Phase", -1))):
         volume = np.repeat(_slice(size, band)[None], slices, axis=0)
         if dose is not None:
-            sigma = SIGMA_HU / checked_number(dose, "dose", 1e-4, 1e4) ** 0.5
+            sigma = _SIGMA_HU / checked_number(dose, "dose", 1e-4, 1e4) ** 0.5
             volume += sigma * _noise(volume.shape, exponent, rng)
         metadata = {"name": name, "value_unit": "HU", "window": (-40.0, 130.0)}
-        images.append(Image(volume, (PITCH_MM,) * 3, metadata))
+        images.append(Image(volume, (_PITCH_MM,) * 3, metadata))
     return images[0], images[1]
 
 

@@ -16,8 +16,8 @@ from napari_cpnr.ct._grid import Grid
 from napari_cpnr.phantoms._solids import Solid, project, sample
 from napari_cpnr.phantoms._subjects import WATER_PER_MM, catphan_solids, torso_solids
 
-PHOTONS_PER_MM2 = 40_000
-AIR_DOSE = 10
+_PHOTONS_PER_MM2 = 40_000
+_AIR_DOSE = 10
 _BOWTIE_DEPTH = 1.6  # its line integral at the detector's edges
 _SUBJECTS = {
     "catphan": (catphan_solids, Geometry.cbct(190), (192, 256)),
@@ -104,16 +104,16 @@ def scan(
     binned = replace(preset, pixel_mm=(2 * preset.pixel_mm[0], 2 * preset.pixel_mm[1]))
     geometry = binned if geometry is None else checked_geometry(geometry)
     if detector_shape is None:
-        size_mm = np.multiply(binned_shape, binned.pixel_mm)[
-            :: -1 if geometry.axis == "horizontal" else 1
-        ]
+        size_mm = np.multiply(binned_shape, binned.pixel_mm)
+        if geometry.axis == "horizontal":
+            size_mm = size_mm[::-1]
         detector_shape = np.maximum(np.rint(size_mm / geometry.pixel_mm), 1).astype(int).tolist()
 
     counts = project(
         solids, geometry, detector_shape, rays=2, threads=threads, progress=part(progress, 0, 0.5)
     )
     air = None if wobble_mm is None else np.empty_like(counts)
-    per_dose = PHOTONS_PER_MM2 * geometry.pixel_mm[0] * geometry.pixel_mm[1]
+    per_dose = _PHOTONS_PER_MM2 * geometry.pixel_mm[0] * geometry.pixel_mm[1]
 
     def detected(transmission: Array, at_dose: float, *labels: int) -> Array:
         photons: Array = transmission * (per_dose * at_dose)
@@ -126,7 +126,7 @@ def scan(
         if air is not None and wobble_mm is not None:
             across = turned(beam, geometry)
             across *= _bowtie(across.shape[1], geometry, view, wobble_mm)
-            air[view] = detected(beam, AIR_DOSE, 1, view)
+            air[view] = detected(beam, _AIR_DOSE, 1, view)
         counts[view] = detected(beam * np.exp(-counts[view]), dose or 1, 0, view)
 
     thread_map(expose, range(len(counts)), threads=threads, progress=part(progress, 0.5, 1))

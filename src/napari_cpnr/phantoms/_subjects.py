@@ -4,7 +4,7 @@ import cmath
 import math
 
 from napari_cpnr.measure._catphan.layout import BAR_COUNTS, BAR_FREQUENCY_PER_MM, BAR_PLACES
-from napari_cpnr.phantoms._cbct import _INSERTS
+from napari_cpnr.phantoms._cbct import INSERTS
 from napari_cpnr.phantoms._solids import Solid
 
 WATER_PER_MM = 0.02
@@ -13,7 +13,7 @@ WATER_PER_MM = 0.02
 def catphan_solids() -> list[Solid]:
     """Inserts about z = 0, bars about z = 30 mm, and nothing but water below z = −15 mm."""
     solids = [_solid("cylinder", 0, 0j, (150, 100, 100), 1000)]
-    for hu, degrees in (*_INSERTS, (-1000, -90)):
+    for hu, degrees in (*INSERTS, (-1000, -90)):
         solids.append(
             _solid("cylinder", 0, cmath.rect(58.7, math.radians(degrees)), (15, 6, 6), hu)
         )
@@ -37,10 +37,8 @@ def torso_solids() -> list[Solid]:
         _solid("cylinder", 0, 60j, (200, 13.5, 16.5), -480),
         _solid("box", 0, 88j, (200, 9, 3), 560),
         _solid("cylinder", 0, -88j, (200, 5, 15), 460),  # sternum
-        _solid(
-            "ellipsoid", 0, -92 + 22j, 5, 880
-        ),  # a nodule in a lung, and a faint one in the heart
-        _solid("ellipsoid", 0, 10 - 42j, 7, -25),
+        _solid("ellipsoid", 0, -92 + 22j, 5, 880),  # a nodule in a lung
+        _solid("ellipsoid", 0, 10 - 42j, 7, -25),  # a faint one in the heart
     ]
     for side in (-1, 1):
         solids.append(_solid("ellipsoid", 0, side * 86 + 0j, (150, 66, 42), -880))

@@ -40,7 +40,7 @@ def edge(
         Picks the Poisson noise. None gives the noise-free truth.
     """
     across, _, step = _line(size, angle_deg, spacing_mm, blur_mm)
-    return _counted(step(across), counts, seed, spacing_mm, "Edge")
+    return counted(step(across), counts, seed, spacing_mm, "Edge")
 
 
 def slit(
@@ -63,7 +63,7 @@ def slit(
     change = checked_number(wedge, "wedge", -0.7, 0.7) * along / (size * np.mean(spacing_mm) / 2)
     half = checked_number(width_mm, "width_mm", 0, above=True) / 2 * np.maximum(1 + change, 0)
     opening = step(across + half) - step(across - half)
-    return _counted(
+    return counted(
         opening / opening.max(), counts, seed, spacing_mm, "Wedge slit" if wedge else "Slit"
     )
 
@@ -78,7 +78,7 @@ def disk(
     contrast: float = 100.0,
 ) -> Image:
     """A noise-free disk on zero, whose TTF is ``exp(−2π²·blur²·f²)``. A thin one is a wire."""
-    y, x = _grid(size, spacing_mm, slices)
+    y, x = pixel_centres(size, spacing_mm, slices)
     blur = checked_number(blur_mm, "blur_mm", 0, above=True)
     radius = checked_number(diameter_mm, "diameter_mm", 0, above=True) / 2
     # The chance that a Gaussian step from here lands in the disk. Far from the rim it is 0 or 1.
@@ -86,7 +86,7 @@ def disk(
     share, is_near = (r < radius).astype(float), np.abs(r - radius) < 9 * blur
     share[is_near] = scipy.stats.ncx2.cdf((radius / blur) ** 2, 2, (r[is_near] / blur) ** 2)
     image = checked_number(contrast, "contrast") * share
-    return _image(image if slices == 1 else np.tile(image, (slices, 1, 1)), spacing_mm, "Disk")
+    return as_image(image if slices == 1 else np.tile(image, (slices, 1, 1)), spacing_mm, "Disk")
 
 
 def sinusoid(
@@ -100,7 +100,7 @@ def sinusoid(
     """A noise-free cosine about zero, sampled at the pixels' centres."""
     across, _, _ = _line(size, angle_deg, spacing_mm, 0)
     phase = 2 * np.pi * checked_number(frequency_per_mm, "frequency_per_mm", 0) * across
-    return _image(checked_number(amplitude, "amplitude") * np.cos(phase), spacing_mm, "Sinusoid")
+    return as_image(checked_number(amplitude, "amplitude") * np.cos(phase), spacing_mm, "Sinusoid")
 
 
 def noise(
@@ -116,7 +116,7 @@ def noise(
 
     Slices are independent.
     """
-    _grid(size, spacing_mm, slices)
+    pixel_centres(size, spacing_mm, slices)
     pitch = pixel_spacing(spacing_mm, 2)
     frequency = np.hypot(fft.fftfreq(size, pitch[0])[:, None], fft.rfftfreq(size, pitch[1]))
     power = np.asarray(spectrum(frequency) if callable(spectrum) else spectrum, float)
@@ -127,10 +127,10 @@ def noise(
     )
     gain = np.sqrt(power / np.prod(pitch)).astype(np.float32)
     images = fft.irfft2(fft.rfft2(white) * gain, (size, size)) + checked_number(mean, "mean")
-    return _image(images[0] if slices == 1 else images, spacing_mm, "Noise")
+    return as_image(images[0] if slices == 1 else images, spacing_mm, "Noise")
 
 
-def _grid(size: Any, spacing_mm: Pitch, slices: Any = 1) -> tuple[Array, Array]:
+def pixel_centres(size: Any, spacing_mm: Pitch, slices: Any = 1) -> tuple[Array, Array]:
     """In mm, from a point a little off the centre, so that nothing is exactly symmetric."""
     size = checked_integer(size, "size", 16, 8192)
     check_size((checked_integer(slices, "slices", 1, 4096), size, size))
@@ -143,7 +143,7 @@ def _line(
     size: Any, angle_deg: Any, spacing_mm: Pitch, blur_mm: Any
 ) -> tuple[Array, Array, Callable[[Array], Array]]:
     """Distances across a line and along it, and a pixel's share of light against the first."""
-    y, x = _grid(size, spacing_mm)
+    y, x = pixel_centres(size, spacing_mm)
     angle = np.radians(checked_number(angle_deg, "angle_deg"))
     sine, cosine = np.sin(angle), np.cos(angle)
     sides = np.abs(np.multiply(pixel_spacing(spacing_mm, 2), (sine, cosine)))
@@ -165,14 +165,14 @@ def _line(
     return y * sine + x * cosine, y * cosine - x * sine, step
 
 
-def _counted(share: Array, counts: Any, seed: Any, spacing_mm: Pitch, name: str) -> Image:
+def counted(share: Array, counts: Any, seed: Any, spacing_mm: Pitch, name: str) -> Image:
     if np.shape(counts) != (2,):
         raise InputError("counts must be a pair of numbers.")
     low, high = (checked_number(count, "counts", 0, 1e9) for count in counts)
     mean = np.maximum(low + (high - low) * share, 0)
     image = mean if seed is None else np.random.default_rng(checked_seed(seed)).poisson(mean)
-    return _image(image, spacing_mm, name, value_unit="counts")
+    return as_image(image, spacing_mm, name, value_unit="counts")
 
 
-def _image(data: Array, spacing_mm: Pitch, name: str, **metadata: Any) -> Image:
+def as_image(data: Array, spacing_mm: Pitch, name: str, **metadata: Any) -> Image:
     return Image(data.astype(np.float32), pixel_spacing(spacing_mm, 2), {"name": name, **metadata})

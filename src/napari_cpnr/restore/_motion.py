@@ -84,7 +84,7 @@ class Motion:
         With no times, each position holds for an equal share of the exposure. With them, the
         object moves steadily from each to the next, and the exposure spans the times.
         """
-        given = checked_values(positions_mm, "positions_mm", 2 * MAX_POSITIONS, MAX_MM)
+        given = _checked_values(positions_mm, "positions_mm", 2 * MAX_POSITIONS, MAX_MM)
         angle = checked_number(angle_deg, "angle_deg")
         if given.ndim == 0 or given.shape[1:] not in ((), (2,)) or len(given) > MAX_POSITIONS:
             raise InputError(
@@ -99,7 +99,7 @@ class Motion:
         if times_s is None:
             path = Path.of(points, points, np.ones(len(points)))
         else:
-            times = checked_values(times_s, "times_s", MAX_POSITIONS)
+            times = _checked_values(times_s, "times_s", MAX_POSITIONS)
             if times.shape != (len(points),) or len(times) < 2 or (np.diff(times) <= 0).any():
                 raise InputError(
                     "times_s needs one time for each of two or more positions, in rising order."
@@ -147,10 +147,10 @@ class Motion:
 
 
 def checked_frequencies(values: Any) -> Array:
-    return checked_values(values, "frequency_per_mm", MAX_FREQUENCIES, 1e9)
+    return _checked_values(values, "frequency_per_mm", MAX_FREQUENCIES, 1e9)
 
 
-def checked_values(values: Any, name: str, most: int, limit: float = 1e100) -> Array:
+def _checked_values(values: Any, name: str, most: int, limit: float = 1e100) -> Array:
     """A float64 copy of 1 to `most` finite numbers."""
     try:
         array = np.asarray(values)

@@ -13,7 +13,7 @@ from scipy import ndimage, special
 from napari_cpnr.core.image import Array
 from napari_cpnr.restore._spectrum import frequencies
 
-LOG_LENGTH, ANGLE = 0, 1
+_LOG_LENGTH, _ANGLE = 0, 1
 _LOWEST_BIN, _AXIS_BINS = 3, 1
 _HIGHEST_FREQUENCY = 0.34  # above it, aliasing and a blur drawn on pixels bend the zeros
 BINS_PER_SAMPLE = 4  # the window makes neighbours alike
@@ -43,11 +43,11 @@ class Fit:
 
     @property
     def length_px(self) -> float:
-        return float(np.exp(self.values[LOG_LENGTH]))
+        return float(np.exp(self.values[_LOG_LENGTH]))
 
     @property
     def angle_deg(self) -> float:
-        return float(np.degrees(self.values[ANGLE]) % 180)
+        return float(np.degrees(self.values[_ANGLE]) % 180)
 
 
 @dataclass(frozen=True)
@@ -131,7 +131,7 @@ class StreakModel:
 
     def _tried(self, values: Array, shape: Shape) -> tuple[Fit, Array]:
         """With the slope of the log power in each of the values."""
-        values = np.r_[np.clip(values[LOG_LENGTH], -1, np.log(self.side / 2)), values[1:]]
+        values = np.r_[np.clip(values[_LOG_LENGTH], -1, np.log(self.side / 2)), values[1:]]
         passed, by_length, by_angle = self._motion(values, shape)
         count = self.noise_terms.shape[1]
         signal = self.scene_terms @ values[2:-count] + np.log(passed)
@@ -147,9 +147,9 @@ class StreakModel:
 
     def _motion(self, values: Array, shape: Shape) -> tuple[Array, Array, Array]:
         """The motion's power gain, and its slopes in log length and in angle."""
-        sine, cosine = np.sin(values[ANGLE]), np.cos(values[ANGLE])
+        sine, cosine = np.sin(values[_ANGLE]), np.cos(values[_ANGLE])
         along = self.down * sine + self.across * cosine
-        table, longer = (self._gain(np.exp(values[LOG_LENGTH] + d), shape) for d in (0, _STEP))
+        table, longer = (self._gain(np.exp(values[_LOG_LENGTH] + d), shape) for d in (0, _STEP))
         index, part = np.divmod(np.abs(along) / _TABLE[1], 1)
         index = index.astype(np.intp)
         rise = np.diff(table)[index]

@@ -19,7 +19,7 @@ from napari_cpnr.measure._catphan.layout import (
 )
 from napari_cpnr.measure._catphan.scan import Scan
 
-HALF_HEIGHT_MM, MARGIN_MM = 5.2, 2.8  # of an ROI: along the bars, and past the outer ones
+_HALF_HEIGHT_MM, _MARGIN_MM = 5.2, 2.8  # of an ROI: along the bars, and past the outer ones
 _HIGHEST_OF_NYQUIST = 0.9  # nearer to it, a group overlaps its own alias
 _RING = circle(360)
 _SHIFTS_MM = np.add.outer(np.arange(-8, 9, 2), 1j * np.arange(-8, 9, 2)).ravel()
@@ -106,7 +106,7 @@ def _rois(scan: Scan, coarse: Coarse, pose: Pose, near: range) -> list[Roi]:
             f"bars-{group + 1}",
             "rectangle",
             places[group],
-            complex(HALF_HEIGHT_MM, BAR_GROUP_MM[group] / 2 + MARGIN_MM),
+            complex(_HALF_HEIGHT_MM, BAR_GROUP_MM[group] / 2 + _MARGIN_MM),
             slices[group],
             pose.outwards(BAR_PLACES[group]),
         )
@@ -118,8 +118,8 @@ def _centroid(scan: Scan, pose: Pose, group: int, slices: range) -> complex:
     near = complex(pose.place(BAR_PLACES[group]))
     pixels, places = scan.patch(near, 12, slices)
     image, turned = pixels.mean(axis=0), (places - near) / pose.outwards(BAR_PLACES[group])
-    is_beside = np.isfinite(image) & (np.abs(turned.imag) < BAR_GROUP_MM[group] / 2 + MARGIN_MM)
-    is_in = is_beside & (np.abs(turned.real) < HALF_HEIGHT_MM)
+    is_beside = np.isfinite(image) & (np.abs(turned.imag) < BAR_GROUP_MM[group] / 2 + _MARGIN_MM)
+    is_in = is_beside & (np.abs(turned.real) < _HALF_HEIGHT_MM)
     if not (is_beside & ~is_in).any():
         return near
     # Its level matters little, as the window is symmetric.

@@ -15,7 +15,7 @@ from napari_cpnr.measure._pixels import MAX_FITTED_PIXELS, roi_pixels
 
 BAR_NAMES = tuple(f"bars-{group + 1}" for group in range(len(BAR_COUNTS)))
 UNIFORM_NAMES = tuple(f"uniform-{name}" for name in ("centre", *PERIPHERY))
-NAMES = (*INSERTS, *BAR_NAMES, *UNIFORM_NAMES, "noise")
+_NAMES = (*INSERTS, *BAR_NAMES, *UNIFORM_NAMES, "noise")
 _FEWEST_PIXELS = 4
 
 
@@ -28,7 +28,7 @@ def checked_rois(rois: Any, scan: Scan) -> list[Roi]:
         listed = [replace(roi, name=name) for name, roi in rois.items()]
     names = [roi.name for roi in listed]
     for roi in listed:
-        if roi.name not in NAMES:
+        if roi.name not in _NAMES:
             known = ", ".join([*INSERTS, *UNIFORM_NAMES, "noise", "bars-1 to bars-15"])
             raise InputError(f"The ROI {roi.name!r} has no part in a Catphan. The names: {known}.")
         if names.count(roi.name) > 1:
