@@ -138,7 +138,8 @@ def pairing_warnings(
     mtf: Mtf | Surface, nps: Nps, kinds: tuple[type[Mtf | Surface], ...]
 ) -> list[str]:
     """Those of both results, once they are known to suit each other."""
-    if not isinstance(mtf, kinds) or not isinstance(nps, Nps):
+    is_mtf = isinstance(mtf, kinds) and "nps" not in mtf.settings  # a 2-D NEQ is a Surface too
+    if not is_mtf or not isinstance(nps, Nps):
         raise InputError("Give the result of an MTF or TTF measure, and then that of an NPS.")
     if nps.spectrum.ndim != 2:
         raise InputError("This needs a 2-D NPS, not a 3-D one.")

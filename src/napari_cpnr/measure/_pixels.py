@@ -79,7 +79,7 @@ def roi_pixels(
         warnings.append(
             f"NaN, infinite or padding pixels in the {name} were left out: {missing:,}."
         )
-    kind = np.asarray(roi).dtype
+    kind = roi.dtype if np.ma.is_masked(roi) else array.dtype
     limit = float(np.iinfo(kind).max) if kind.kind in "iu" else None
     if response is not None:
         if has_peak:

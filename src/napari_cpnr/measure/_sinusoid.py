@@ -115,7 +115,7 @@ def sinusoid_response(
         thd = np.where(distortion > 0, distortion / principal, 0)
     options = {
         "amplitude": amplitude,
-        "phases": phases,
+        "phases": len(angles),
         "frequencies": sum(copies),
         "places": probe.places,
     }
