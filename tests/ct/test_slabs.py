@@ -10,6 +10,7 @@ from napari_cpnr import InputError, ResultWarning, ct, io, phantoms
 from napari_cpnr.cli import main
 from napari_cpnr.core import lazy
 from napari_cpnr.ct import _slabs
+from napari_cpnr.ct._frames import Flattening
 
 
 @pytest.fixture(autouse=True)
@@ -59,6 +60,21 @@ def test_counts_are_corrected_as_in_memory(scan, monkeypatch):
     )
     assert slabs.settings["dead_pixels"] == eager.settings["dead_pixels"] == 4
     assert_allclose(slabs.volume.data.compute(), eager.volume.data, atol=0.2)
+
+
+def test_a_batch_of_views_corrects_only_the_air_scans_near_it(scan, monkeypatch):
+    monkeypatch.setattr("napari_cpnr.ct._plan._MAX_BATCH_VIEWS", 10)
+    options = ct.Options(shape=(4, 48, 48), voxel_mm=1)
+    given = replace(scan.projections, data=dask.array.from_array(scan.projections.data, 30))
+    eager, slab = (
+        ct.reconstruct(each, scan.geometry, options).volume.data
+        for each in (scan.projections, given)
+    )
+    corrected, of_cut = [], Flattening.of_cut
+    monkeypatch.setattr(Flattening, "of_cut", lambda *given: corrected.append(1) or of_cut(*given))
+    assert_allclose(slab.compute(), eager, atol=2e-6)
+    # Each of 90 views and its air scan, and two air scans within 5° on each side of 8 joins.
+    assert len(corrected) == 2 * 90 + 8 * 4
 
 
 def test_lazy_counts_are_denoised_as_a_whole(scan):

@@ -45,12 +45,16 @@ class Bowtie:
                 "it will leave crescents."
             )
 
-    def profiles(self, air: Array) -> Callable[[int], Array]:
-        """From corrected air scans, which it changes: a view's profile, near 1 in the middle."""
-        air /= self._levels[:, None, None]
+    def scans_for(self, views: range) -> Array:
+        """The air scans that these views are divided by, in rising order."""
+        return np.unique(np.concatenate([self._near[view] for view in views]))
+
+    def profiles(self, air: Array, scans: Array) -> Callable[[int], Array]:
+        """From those `scans`, corrected, which it changes: a view's profile, 1 in the middle."""
+        air /= self._levels[scans, None, None]
 
         def profile(view: int) -> Array:
-            first, *others = self._near[view]
+            first, *others = np.searchsorted(scans, self._near[view])
             total = air[first].copy()
             for index in others:
                 total += air[index]

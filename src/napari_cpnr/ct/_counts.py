@@ -1,7 +1,7 @@
 """From counts to line integrals: dark and flat, dead pixels, denoising, bowtie, logarithm."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -83,10 +83,8 @@ class Counts:
                 counts, denoiser, threads, part(progress, 0.1, 0.9)
             )
         counts, done = counts[:, kept], part(progress, 0.9 if denoiser else 0.5, 1)
-        air = self._corrected_air(wider, dead, threads)
-        starved = self._take_logarithm(
-            counts, 0, air if air is None else air[:, kept], threads, done
-        )
+        profile = self._profile(range(len(counts)), wider, kept, dead, threads)
+        starved = self._take_logarithm(counts, 0, profile, threads, done)
         found = {"dead_pixels": int(dead[kept].sum()), "starved_rays": starved}
         notes = [*self._warnings(raw[:, kept], dead[kept], starved), *doubts]
         return counts, {**found, "denoiser": used}, notes
@@ -113,8 +111,9 @@ class Counts:
         def integrals(views: slice, band: slice) -> Array:
             values, (wider, kept) = counts[views, band], self._widened(band, _REPAIR_MARGIN)
             with share_of_threads(threads) as own:
-                air = self._corrected_air(wider, dead[wider], own)
-                self._take_logarithm(values, views.start, air if air is None else air[:, kept], own)
+                numbers = range(views.start, views.stop)
+                profile = self._profile(numbers, wider, kept, dead[wider], own)
+                self._take_logarithm(values, views.start, profile, own)
             return values
 
         starved = int(np.count_nonzero(sample_of(plain, rows) < self._floor))
@@ -139,14 +138,14 @@ class Counts:
 
     def _corrected(
         self,
-        images: Array,
+        images: Array | Sequence[Array],
         rows: slice,
         dead: Array,
         threads: int | None,
         progress: Progress | None = None,
     ) -> Array:
         """`images` and `dead` hold only `rows`."""
-        result, repair = np.empty(images.shape, np.float32), Repair(dead)
+        result, repair = np.empty((len(images), *dead.shape), np.float32), Repair(dead)
 
         def correct(view: int) -> None:
             result[view] = repair(self._flatten.of_cut(images[view], np.s_[rows, :]))
@@ -154,21 +153,25 @@ class Counts:
         thread_map(correct, range(len(images)), threads=threads, progress=progress)
         return result
 
-    def _corrected_air(self, rows: slice, dead: Array, threads: int | None) -> Array | None:
-        return (
-            None if self._air is None else self._corrected(self._air[:, rows], rows, dead, threads)
-        )
+    def _profile(
+        self, views: range, rows: slice, kept: slice, dead: Array, threads: int | None
+    ) -> Callable[[int], Array] | None:
+        """The beam in each of `views`. Only the air scans near those are corrected."""
+        if self._bowtie is None or self._air is None:
+            return None
+        scans = self._bowtie.scans_for(views)
+        air = self._corrected([self._air[scan, rows] for scan in scans], rows, dead, threads)
+        return self._bowtie.profiles(air[:, kept], scans)
 
     def _take_logarithm(
         self,
         counts: Array,
         first_view: int,
-        air: Array | None,
+        profile: Callable[[int], Array] | None,
         threads: int | None,
         progress: Progress | None = None,
     ) -> int:
         """In place. Returns how many readings had no signal."""
-        profile = self._bowtie.profiles(air) if self._bowtie and air is not None else None
         floor = self._floor
 
         def of_view(view: int) -> int:

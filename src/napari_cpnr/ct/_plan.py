@@ -17,7 +17,7 @@ from napari_cpnr.ct._grid import FieldOfView, Grid
 from napari_cpnr.ct._lanes import OVERREAD
 from napari_cpnr.ct._ramp import WINDOWS, RampFilter
 from napari_cpnr.ct._redundancy import Redundancy
-from napari_cpnr.ct._upright import Upright
+from napari_cpnr.ct._upright import Upright, source_rows
 from napari_cpnr.ct._views import Stack
 
 _TILE = (16, 32)
@@ -27,23 +27,23 @@ _FILTER_SHARE = 0.3
 
 
 class Plan:
-    """All that follows from the geometry and the grid. What cannot work is refused here."""
+    """All that follows from the geometry and the grid. What cannot work is refused here.
+
+    `source_rows` are the only rows of the projections that `warnings` and `run` take.
+    """
 
     def __init__(self, detector: Detector, grid: Grid, window: str, mask: bool = True) -> None:
         self._window = checked_choice(window, "window", WINDOWS)
         self.detector, self.grid = detector, grid
         self.redundancy = Redundancy(detector)
         self.field = FieldOfView(detector, grid, self.redundancy.reach_mm, mask)
-
-    @property
-    def source_rows(self) -> slice:
-        """Of the projections: the only ones that `warnings` and `run` take."""
-        return Upright(self.detector, self.field.rows).source_rows
+        self.source_rows = source_rows(detector, self.field.rows)
 
     def slab(self, start: int, stop: int) -> "Plan":
         plan = copy(self)
         plan.grid = self.grid.slab(start, stop)
         plan.field = self.field.of_slab(self.detector, plan.grid, start)
+        plan.source_rows = source_rows(self.detector, plan.field.rows)
         return plan
 
     def warnings(self, stack: Array, *, from_counts: bool = False) -> list[str]:

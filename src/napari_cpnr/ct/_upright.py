@@ -12,29 +12,39 @@ from napari_cpnr.core.jit import inlined, kernel
 from napari_cpnr.ct._detector import Detector
 
 
+def source_rows(detector: Detector, rows: slice) -> slice:
+    """The real detector's rows that the upright `rows` are made from."""
+    if not detector.geometry.tilt_deg:
+        return rows
+    row, _ = _places(detector, detector.v_mm[[rows.start, rows.stop - 1]])  # the extremes
+    return slice(max(math.floor(row.min()) - 1, 0), min(math.floor(row.max()) + 3, detector.rows))
+
+
+def _places(detector: Detector, v_mm: Array) -> tuple[Array, Array]:
+    """The real row and column of each pixel in the upright rows at `v_mm`."""
+    geometry = detector.geometry
+    row, column = (
+        np.clip((place - offset) / pitch + (count - 1) / 2, 0, count - 1)
+        for place, offset, pitch, count in zip(
+            detector.rolled(v_mm[:, None], detector.u_mm, geometry.tilt_deg),
+            geometry.offset_mm,
+            detector.pitch_mm,
+            (detector.rows, detector.columns),
+            strict=True,
+        )
+    )
+    return row, column
+
+
 class Upright:
     """Makes the upright `rows` from the real detector's `source_rows`."""
 
     def __init__(self, detector: Detector, rows: slice) -> None:
-        self.source_rows = rows
+        self.source_rows = source_rows(detector, rows)
         self._places: tuple[Array, Array] | None = None
-        geometry = detector.geometry
-        if not geometry.tilt_deg:
-            return
-        v, u = detector.rolled(detector.v_mm[rows, None], detector.u_mm, geometry.tilt_deg)
-        row, column = (
-            np.clip((place - offset) / pitch + (count - 1) / 2, 0, count - 1)
-            for place, offset, pitch, count in zip(
-                (v, u),
-                geometry.offset_mm,
-                detector.pitch_mm,
-                (detector.rows, detector.columns),
-                strict=True,
-            )
-        )
-        first = max(math.floor(row.min()) - 1, 0)
-        self.source_rows = slice(first, min(math.floor(row.max()) + 3, detector.rows))
-        self._places = (row - first, column)
+        if detector.geometry.tilt_deg:
+            row, column = _places(detector, detector.v_mm[rows])
+            self._places = (row - self.source_rows.start, column)
 
     def __call__(self, image: Array) -> Array:
         """`image` holds `source_rows` of one view."""
