@@ -1,5 +1,6 @@
 """The presets that are fitted to the noise: default, in 2-D and 3-D, and multiscale."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -69,8 +70,38 @@ def test_a_papers_preset_meets_a_share_or_says_that_it_cannot():
     assert scenes.share_removed(noise, result) == pytest.approx(0.35, abs=0.03)
     with pytest.warns(ResultWarning, match="only about"):
         denoise.cpnr(noise, preset="high", reduction=0.9)
+    by_name = denoise.apply_filter(noise, "cpnr", options={"preset": "high", "reduction": 0.9})
+    assert "only about" in by_name.warnings[0]
     with pytest.raises(InputError, match="either strength or reduction"):
         denoise.cpnr(noise, strength=2, reduction=0.5)
+
+
+@pytest.mark.parametrize(
+    ("blur_px", "options", "is_worse"),
+    [
+        (0.6, {"reduction": 0.75}, False),
+        (1.5, {}, False),
+        (1.5, {"reduction": 0.75}, True),
+        (1.5, {"reduction": 0.9}, True),
+        (2, {"strength": 3}, True),
+    ],
+)
+def test_edges_that_end_up_worse_than_the_noise_are_flagged(blur_px, options, is_worse):
+    truth, from_rim = scenes.round_objects((400, 400))
+    noisy = truth + scenes.noise(truth.shape, blur_px)
+    by_name = denoise.apply_filter(noisy, "cpnr", options=options)
+    for result in (denoise.cpnr_result(noisy, **options), by_name):
+        error = mean_square((result.image - truth)[from_rim < 2])
+        stated = re.findall(r"error at edges was ([\d.]+) times", " ".join(result.warnings))
+        assert (error > 1) == is_worse
+        assert list(map(float, stated)) == pytest.approx([error] * is_worse, rel=0.5)
+
+
+@pytest.mark.parametrize("scan", ["ct/siemens-wire", "ct/siemens-inserts"])
+def test_the_coarsest_real_noise_is_not_flagged(real_data, scan):
+    result = denoise.cpnr_result(io.read(real_data(scan)).data)
+    assert result.noise.correlation > 0.8
+    assert "at edges" not in " ".join(result.warnings)
 
 
 def test_in_3d_the_error_on_balls_is_halved():

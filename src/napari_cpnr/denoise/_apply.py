@@ -63,11 +63,11 @@ def apply_filter(
     array = checked_lazy(data)
     setup = Setup(chosen, Scene.of(array, noise, padding_value, spacing_mm), options or {})
     image = setup.run(array, strength, seed, threads, progress)
-    return filter_result(setup, array, image, setup.scene.areas, setup.settings(strength, seed))
+    return filter_result(setup, array, image, setup.scene.areas, strength, seed)
 
 
 def filter_result(
-    setup: Setup, before: Array, after: Array, areas: FlatAreas | None, settings: dict[str, Any]
+    setup: Setup, before: Array, after: Array, areas: FlatAreas | None, strength: float, seed: int
 ) -> FilterResult:
     scene = setup.scene
     is_used = not setup.filter.is_own and setup.filter.scaled not in setup.options
@@ -78,6 +78,10 @@ def filter_result(
         variance_removed=None
         if areas is None or areas.are_few
         else areas.variance_removed(before, after),
-        settings=settings,
-        warnings=scene.noise.warnings * is_used + rounding_warnings(before, scene.noise),
+        settings=setup.settings(strength, seed),
+        warnings=(
+            *scene.noise.warnings * is_used,
+            *setup.doubts(before, strength),
+            *rounding_warnings(before, scene.noise),
+        ),
     )

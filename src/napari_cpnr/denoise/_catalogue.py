@@ -10,6 +10,7 @@ from napari_cpnr.denoise._bilateral import bilateral
 from napari_cpnr.denoise._diffusion import diffusion
 from napari_cpnr.denoise._filter import FOLLOW_NOISE, Filter, Parameter, Run
 from napari_cpnr.denoise._gaps import SliceFilter, filter_slices
+from napari_cpnr.denoise._job import Job
 from napari_cpnr.denoise._noise_estimate import with_grain
 from napari_cpnr.denoise._prepare import prepare
 from napari_cpnr.denoise._presets import PRESETS
@@ -22,13 +23,16 @@ Given = Mapping[str, Any]
 _IN_UNITS = "In the image's units."
 
 
-def _cpnr(data: Array, run: Run, preset: Any, strength: float, **extent: Any) -> Array:
+def _cpnr(data: Array, run: Run, **values: Any) -> Array:
+    return _cpnr_job(data, run, **values).run(data, run.threads, run.progress)
+
+
+def _cpnr_job(data: Array, run: Run, preset: Any, strength: float, **extent: Any) -> Job:
     scene = run.scene
     noise = with_grain(scene.noise, scene.areas)  # the same for every part of the image
     if extent.get("volumetric") and scene.spacing_mm:
         extent["spacing_mm"] = scene.spacing_mm[-data.ndim :]
-    job = prepare(data, preset, strength, noise, run.seed, run.padding_value, **extent)
-    return job.run(data, run.threads, run.progress)
+    return prepare(data, preset, strength, noise, run.seed, run.padding_value, **extent)
 
 
 def _bilateral_defaults(scene: Scene, given: Given) -> dict[str, Any]:
@@ -98,6 +102,7 @@ _FILTERS = (
         defaults=lambda _scene, _given: {"preset": "default", "strength": 1.0},
         function=_cpnr,
         most_strength=MAX_STRENGTH,
+        doubts=lambda data, run, **values: _cpnr_job(data, run, **values).own_warnings(),
     ),
     Filter(
         name="bilateral",

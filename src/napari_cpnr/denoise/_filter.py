@@ -66,6 +66,7 @@ class Filter:
     """Strength multiplies the parameter named `scaled`, and `function` takes it among the rest.
 
     `defaults` gives every parameter at strength 1, from the scene and those that the user set.
+    `doubts` takes what `function` takes, and gives the filter's own warnings.
     """
 
     name: str
@@ -77,6 +78,7 @@ class Filter:
     function: Callable[..., Array]
     most_strength: float
     is_own: bool = False
+    doubts: Callable[..., tuple[str, ...]] | None = None
 
     def parameter(self, name: str) -> Parameter:
         known = {each.name: each for each in self.parameters}
@@ -144,6 +146,12 @@ class Setup:
         even = by_pixels(partial(stabiliser.forward, padding=padding), data)
         even = self.filter.function(even, Run(scene, seed, None, threads, progress), **values)
         return by_pixels(partial(stabiliser.inverse, padding=padding), even, data)
+
+    def doubts(self, data: Array, strength: float) -> tuple[str, ...]:
+        if self.filter.doubts is None:
+            return ()
+        run = Run(self.scene, 0, self.scene.padding_value, 1, None)
+        return self.filter.doubts(data, run, **self.parameters(strength))
 
     def settings(self, strength: float, seed: int) -> dict[str, Any]:
         return {

@@ -18,7 +18,9 @@ from napari_cpnr.denoise._padding import REACH, unmeasured
 from napari_cpnr.denoise._passes import Canvas
 from napari_cpnr.denoise._plan import Plan
 from napari_cpnr.denoise._slices import as_float32, for_each_piece, place_of
-from napari_cpnr.denoise._trial import Slices
+from napari_cpnr.denoise._trial import Slices, expected_edge_error
+
+_WORSE_AT_EDGES = 1.05  # clear of the trial's own scatter
 
 
 @dataclass(frozen=True)
@@ -114,7 +116,21 @@ class Job:
 
     def warnings(self, pixels: Array) -> tuple[str, ...]:
         """`pixels` are the image's, or some of them."""
-        return self.noise.warnings + self.doubts + rounding_warnings(pixels, self.noise)
+        return self.noise.warnings + self.own_warnings() + rounding_warnings(pixels, self.noise)
+
+    def own_warnings(self) -> tuple[str, ...]:
+        """Those that another filter, given the same noise model, would not share."""
+        if not (self.noise.gain or self.noise.offset or self.noise.knots):
+            return self.doubts
+        error = expected_edge_error(self.plan, self.strength, self.grain, self.slices)
+        if error <= _WORSE_AT_EDGES:
+            return self.doubts
+        return (
+            *self.doubts,
+            "Removing so much of such noise rounds off small objects: on test disks, the squared "
+            f"error at edges was {error:.1f} times the noise variance, so worse than with no "
+            "filter. Remove less.",
+        )
 
     def _lazily(self, method: BlockFunction, data: Any, dtype: Any, threads: int | None) -> Any:
         of_block = partial(method, replace(self, areas=None))  # tasks need not carry those

@@ -57,7 +57,7 @@ class SliceView:
         else:
             after = setup.run(before, strength, seed, None, progress)
         areas = self._areas(before, index, scene)
-        return filter_result(setup, before, after, areas, setup.settings(strength, seed))
+        return filter_result(setup, before, after, areas, strength, seed)
 
     def _cpnr(
         self, data: Any, index: Index, scene: Scene, progress: Progress, arguments: dict[str, Any]

@@ -1,10 +1,11 @@
-"""Try a plan on made-up noise of a given grain, to learn what it removes."""
+"""Try a plan on made-up noise of a given grain, to learn what it removes and what it costs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
-from scipy import fft
+from scipy import fft, special
 
 from napari_cpnr.core.image import Array
 from napari_cpnr.denoise._ballot import Masks
@@ -17,6 +18,9 @@ from napari_cpnr.denoise._plan import Plan
 _MARGIN = 16
 _MOST_SLICES = 20
 _MIDDLE = slice(7, 13)
+# Disks of a few to many σ, one to a cell. Long masks do most harm to objects of about this size.
+_CELL_PX, _RADIUS_PX, _RIM_PX = 64, 12, 2
+_CONTRASTS = np.array([[4, 8], [12, 20]])
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,17 @@ class Trial:
         plan.run(self.canvas, strength, 0, result)
         return 1 - self._variance(result) / self._variance(self.canvas.pixels)
 
+    def edge_error(self, plan: Plan, strength: float) -> float:
+        """The mean squared error at the rims of soft-edged disks, over that of the noise."""
+        noise = self.canvas.pixels
+        cell, place = np.divmod(np.arange(noise.shape[-1]) - _MARGIN, _CELL_PX)
+        # Off the grid, so that the rims meet the pixels at all phases.
+        depth = _RADIUS_PX - np.hypot(place[:, None] - 31.7, place - 31.4)
+        truth = (_CONTRASTS[np.ix_(cell % 2, cell % 2)] * special.ndtr(depth)).astype(np.float32)
+        result, rims = np.empty_like(noise), np.abs(depth) < _RIM_PX
+        plan.run(replace(self.canvas, pixels=noise + truth), strength, 0, result)
+        return float(np.mean((result - truth)[:, rims] ** 2) / np.mean(noise[:, rims] ** 2))
+
     def spectrum(self, pixels: Array) -> Array:
         return fft.rfft2(self._inner(pixels))
 
@@ -60,6 +75,11 @@ class Trial:
         each = np.ravel(np.mean(self._inner(pixels) ** 2, axis=(1, 2), dtype=np.float64))
         more = 0 if self.slices is None else self.slices.count - len(each)
         return float(each.sum() + (more * each[_MIDDLE].mean() if more else 0))
+
+
+@lru_cache(maxsize=64)
+def expected_edge_error(plan: Plan, strength: float, grain: Grain, slices: Slices | None) -> float:
+    return Trial.of(grain, slices, is_wide=slices is not None).edge_error(plan, strength)
 
 
 def linear_share(masks: Masks, grain: Grain, step: float, passes: int) -> float:
