@@ -45,6 +45,8 @@ def test_an_ideal_photon_counter_in_2d(flat):
     v, u = found.axes_per_mm
     truth = ABSORBED * np.outer(np.sinc(PITCH * v), np.sinc(PITCH * u)) ** 2
     np.testing.assert_allclose(found.value, truth, rtol=0.03)
+    with pytest.raises(InputError, match="result of an MTF"):
+        measure.neq(found, flat[16])
 
 
 def test_dqe_intervals_hold_the_truth():

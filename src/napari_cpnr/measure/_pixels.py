@@ -9,6 +9,7 @@ import numpy as np
 from napari_cpnr.core.checks import checked_image, shape_text
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array, finite_sample
+from napari_cpnr.core.lazy import is_lazy
 from napari_cpnr.measure._response import Response, range_warnings
 
 _MAX_ROI_PIXELS = 2**29
@@ -79,7 +80,7 @@ def roi_pixels(
         warnings.append(
             f"NaN, infinite or padding pixels in the {name} were left out: {missing:,}."
         )
-    kind = roi.dtype if np.ma.is_masked(roi) else array.dtype
+    kind = roi.dtype if np.ma.is_masked(roi) or is_lazy(roi) else array.dtype  # before any NaN
     limit = float(np.iinfo(kind).max) if kind.kind in "iu" else None
     if response is not None:
         if has_peak:
