@@ -201,3 +201,13 @@ def test_small_tiles_join_without_a_seam(shape, bands, monkeypatch):
         images, sigma_spatial=1, sigma_range=2, volumetric=len(shape) > 2
     )
     np.testing.assert_allclose(found, np.where(gaps, images, truth), atol=1e-5)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_padding_that_float32_rounds_is_not_taken_for_noise(dtype):
+    bands = np.random.default_rng(0).standard_normal((2, 64, 64)).astype(dtype)
+    bands[:, :8] = -999.9
+    options = {"noise_region": np.s_[:, :], "padding_value": -999.9}
+    assert abs(denoise.noise_correlation(bands, radius=1, **options)[0, 1, 1, 1]) < 0.05
+    weights = denoise.covariance_weights(bands, (8, 30), sigma_spatial=1, **options)
+    assert np.isnan(weights[:3]).all()

@@ -184,7 +184,7 @@ def _level_and_contrast(data: Array, like: Restoration) -> tuple[float, float]:
     """The strength was set for the image's own detail, so a fainter edge would misjudge it."""
     padding, span = like.settings["padding_value"], max(like.psf.shape)
     sample = finite_sample(data)
-    sample = sample[sample != padding]
+    sample = sample[~gaps_of(sample, padding)]
     level = float(np.median(sample)) if sample.size else 0.0
     if like.noise_sigma <= _ROUNDING * abs(level):
         raise InputError("The image has next to no detail or noise.")

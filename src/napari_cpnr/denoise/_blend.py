@@ -90,7 +90,7 @@ def blend_checked(
         )
     result = np.empty(arrays[0].shape, np.float32)
 
-    def blend_one(_: int, index: tuple[int, ...], workers: int, done: Progress) -> None:
+    def blend_one(index: tuple[int, ...], workers: int, done: Progress) -> None:
         slices = [as_float32(array[index]) for array in arrays]
         gaps = [gaps_of(image, padding_value) for image in slices]
         anywhere = np.logical_or.reduce(gaps)
@@ -123,7 +123,7 @@ def band_images(
         return [by_slices(partial(band_of, number), *arrays) for number in range(len(arrays))]
     bands = [np.empty(arrays[0].shape, np.float32) for _ in arrays]
 
-    def split_one(_: int, index: tuple[int, ...], workers: int, done: Progress) -> None:
+    def split_one(index: tuple[int, ...], workers: int, done: Progress) -> None:
         slices = [as_float32(array[index]) for array in arrays]
         gaps = np.logical_or.reduce([gaps_of(image, padding_value) for image in slices])
         # One filling for all images leaves their differences 0 in the gaps, as `blend` has it.

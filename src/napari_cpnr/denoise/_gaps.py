@@ -20,7 +20,12 @@ SliceFilter = Callable[[Array, int, Progress], Array]
 
 def gaps_of(image: Array, padding_value: float | None) -> Array:
     gaps = ~np.isfinite(image)
-    return gaps if padding_value is None else gaps | (image == padding_value)
+    if padding_value is None:
+        return gaps
+    if image.dtype == np.float64:  # it may have been float32, which rounded a value such as −999.9
+        with np.errstate(over="ignore"):
+            gaps |= image == np.float32(padding_value)
+    return gaps | (image == padding_value)
 
 
 def filled_from_nearest(image: Array, gaps: Array) -> Array:
@@ -58,7 +63,7 @@ def _filtered(
 ) -> Array:
     result = np.empty(array.shape, np.float32)
 
-    def filter_one(_: int, index: tuple[int, ...], workers: int, done: Progress) -> None:
+    def filter_one(index: tuple[int, ...], workers: int, done: Progress) -> None:
         image = as_float32(array[index])
         gaps = gaps_of(image, padding_value)
         marked = np.where(gaps, np.float32(np.nan), image) if gaps.any() else image

@@ -145,7 +145,7 @@ class Weighting:
         axes, shape = self.neighbours.offsets.shape[1], bands[0].shape
         result = np.empty((len(bands), *shape), np.float32)
 
-        def filter_one(_: int, index: tuple[int, ...], workers: int, done: Progress) -> None:
+        def filter_one(index: tuple[int, ...], workers: int, done: Progress) -> None:
             pieces = [band[index] for band in bands]
             in_all_bands: Any = (slice(None), *index)
             self._fill(result[in_all_bands], pieces, tiles, padding_value, workers, done)

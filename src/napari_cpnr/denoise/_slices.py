@@ -15,8 +15,8 @@ from napari_cpnr.core.parallel import Progress, no_progress, part, thread_count,
 # Larger slices are shared among the threads one at a time, to bound memory and Cancel's wait.
 _SMALL_SLICE_PIXELS = 2**20
 
-SliceJob = Callable[[int, tuple[int, ...], int, Progress], None]
-"""Called with a slice's number and index, the threads it may use, and its own progress."""
+SliceJob = Callable[[tuple[int, ...], int, Progress], None]
+"""Called with the index of a slice or volume, the threads it may use, and its own progress."""
 
 
 def for_each_slice(
@@ -31,26 +31,26 @@ def for_each_slice(
     index = partial(slice_index, shape=shape)
     if count >= workers > 1 and math.prod(shape[-2:]) <= _SMALL_SLICE_PIXELS and not is_slow:
         thread_map(
-            lambda number: job(number, index(number), 1, no_progress),
+            lambda number: job(index(number), 1, no_progress),
             range(count),
             threads=workers,
             progress=progress,
         )
         return
     for number in range(count):
-        job(number, index(number), workers, part(progress, number / count, (number + 1) / count))
+        job(index(number), workers, part(progress, number / count, (number + 1) / count))
 
 
 def for_each_piece(
     shape: tuple[int, ...],
-    job: Callable[[tuple[int, ...], int, Progress], None],
+    job: SliceJob,
     volumetric: bool,
     threads: int | None,
     progress: Progress | None,
 ) -> None:
-    """Call `job` with the index of each slice, or of each volume, its threads and its progress."""
+    """Call `job` for each slice, or if `volumetric` for each volume."""
     if not volumetric:
-        for_each_slice(shape, lambda _number, *rest: job(*rest), threads, progress)
+        for_each_slice(shape, job, threads, progress)
         return
     count = math.prod(shape[:-3])
     for number, index in enumerate(np.ndindex(shape[:-3])):
