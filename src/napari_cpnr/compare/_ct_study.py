@@ -96,9 +96,10 @@ def ct_study(
         image=denoised.volume.data,
         settings={**comparison[before].settings, **denoised.settings},
     )
+    # Only the plain run searched for the axis, so only it can doubt what was found.
     comparison = replace(
         comparison,
-        warnings=tuple(dict.fromkeys([*denoised.warnings, *comparison.warnings])),
+        warnings=tuple(dict.fromkeys([*plain.warnings, *denoised.warnings, *comparison.warnings])),
         _outcomes={**comparison, before: own},
     )
     return CtStudy(
