@@ -120,6 +120,8 @@ def test_version_1_of_the_roi_file(tmp_path):
     [
         ('{"rois": [', "damaged"),
         ("row,column,radius\nmm,mm,mm\n9,9,3\n", "pixels"),
+        ("row,column,radius (cm)\n9,9,3\n", "pixels, not in cm"),
+        ("y [µm],x [µm],r [µm]\n9,9,3\n", "pixels, not in µm"),
         ("1,2,3,4\n", "headings"),
         ("top,left,bottom,right\n9,0,3,8\n", "line 2.*empty"),
         ("row (mm),column (mm),radius (mm)\n9,9,3\n", "pixels"),
@@ -129,3 +131,14 @@ def test_a_bad_roi_file_is_explained(text, words, tmp_path):
     (path := tmp_path / "rois.txt").write_text(text)
     with pytest.raises(InputError, match=words):
         io.read_rois(path)
+
+
+def test_tables_take_paths_as_images_do(tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    rois = [Roi.box((1, 5), (2, 8))]
+    io.write_rois("~/rois.json", rois)
+    assert io.read_rois("~/rois.json") == rois
+    for read in (io.read_rois, io.read_response, io.read_positions):
+        with pytest.raises(InputError, match="must be text or a Path"):
+            read(None)

@@ -68,7 +68,7 @@ def destination(given: PathLike, image: Image | Array, overwrite: bool) -> Desti
             raise unwritable(path, "it already exists. Choose another name, or allow overwriting")
         if not all(os.access(file, os.W_OK) for file in replaced):
             raise unwritable(path, "it is read-only")
-        check_room(path, target.parent, _bytes_needed(kind, image.data))
+        _check_room(path, target.parent, _bytes_needed(kind, image.data))
     return Destination(path, target, kind, image, replaced)
 
 
@@ -128,7 +128,7 @@ def _bytes_needed(kind: Kind, data: Array) -> int:
     return int(data.nbytes)
 
 
-def check_room(path: Path, folder: Path, needed_bytes: int) -> None:
+def _check_room(path: Path, folder: Path, needed_bytes: int) -> None:
     usage = shutil.disk_usage(folder)
     if usage.total and needed_bytes > usage.free:  # some network disks report no size at all
         raise unwritable(

@@ -58,7 +58,7 @@ def checked_path(path: Any) -> Path:
 def checked_paths(paths: Any) -> list[Path]:
     """Existing files and folders, each once, in natural order."""
     several = isinstance(paths, Iterable) and not isinstance(paths, str | bytes)
-    found = in_natural_order({checked_path(path) for path in (paths if several else [paths])})
+    found = _in_natural_order({checked_path(path) for path in (paths if several else [paths])})
     if not found:
         raise InputError("The list of files is empty.")
     for path in found:
@@ -69,7 +69,7 @@ def checked_paths(paths: Any) -> list[Path]:
     return found
 
 
-def in_natural_order(paths: Iterable[Path]) -> list[Path]:
+def _in_natural_order(paths: Iterable[Path]) -> list[Path]:
     return sorted(paths, key=lambda path: (_natural(str(path.parent)), _natural(path.name), path))
 
 
@@ -99,7 +99,7 @@ def listing(folder: Path) -> tuple[list[Path], list[Path]]:
                 folders.append(path)
             elif path.is_file() or path.is_dir() or not path.exists():
                 files.append(path)
-    return in_natural_order(files), in_natural_order(folders)
+    return _in_natural_order(files), _in_natural_order(folders)
 
 
 def walk(

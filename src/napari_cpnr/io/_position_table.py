@@ -2,14 +2,13 @@
 
 import re
 from collections.abc import Mapping
-from pathlib import Path
 
 import numpy as np
 
 from napari_cpnr.core.image import Array
 from napari_cpnr.io._failures import shown, unreadable
-from napari_cpnr.io._files import PathLike
-from napari_cpnr.io._table import Table, is_number, read_table
+from napari_cpnr.io._files import PathLike, checked_path
+from napari_cpnr.io._table import Table, read_table
 
 _ROLES = {
     "time": r"t|time|times",
@@ -31,7 +30,7 @@ def read_positions(path: PathLike) -> tuple[Array, Array | None]:
     A column headed "position" gives distances, and so does a lone column with no heading.
     Columns "x" and "y" give (row, column) pairs. A heading may name its unit, as in "x (µm)".
     """
-    table = read_table(Path(path), fewest_columns=1)
+    table = read_table(checked_path(path), fewest_columns=1)
     for row in table.rows:
         table.check_width(row)
     columns = _columns(table)
@@ -59,8 +58,7 @@ def read_positions(path: PathLike) -> tuple[Array, Array | None]:
 
 def _columns(table: Table) -> dict[str, tuple[int, str]]:
     """Each role's column and unit. A column of unknown numbers could be the time, so is refused."""
-    width = max(len(row.cells) for row in table.rows)
-    numeric = [i for i in range(width) if any(is_number(table.text(row, i)) for row in table.rows)]
+    numeric = table.numeric_columns()
     if not table.header:
         if len(numeric) > 1:
             raise unreadable(table.path, f"its columns have no headings. {_ADVICE}")

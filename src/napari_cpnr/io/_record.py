@@ -1,4 +1,4 @@
-"""The JSON block that our TIFF and DICOM files carry."""
+"""The JSON block that our TIFF, Zarr and DICOM files carry."""
 
 import json
 import math

@@ -1,13 +1,11 @@
 """A detector's response curve, from a table."""
 
-from pathlib import Path
-
 import numpy as np
 
 from napari_cpnr.core.image import Array
 from napari_cpnr.io._failures import unreadable
-from napari_cpnr.io._files import PathLike
-from napari_cpnr.io._table import is_number, read_table
+from napari_cpnr.io._files import PathLike, checked_path
+from napari_cpnr.io._table import read_table
 
 _EXPOSURE = r"^(?!.*(index|time)).*(exposure|kerma|dose|fluence|gy\b|\bmas\b|^k$|^dak$)"
 _VALUE = (
@@ -22,9 +20,8 @@ def read_response(path: PathLike) -> tuple[Array, Array]:
     Headings such as "kerma" and "pixel value" say which column is which. Without them there
     must be two columns of numbers, with exposure first.
     """
-    table = read_table(Path(path))
-    width = max(len(row.cells) for row in table.rows)
-    numeric = [i for i in range(width) if any(is_number(table.text(row, i)) for row in table.rows)]
+    table = read_table(checked_path(path))
+    numeric = table.numeric_columns()
     exposure, value = table.column(_EXPOSURE), table.column(_VALUE)
     others = [column for column in numeric if column not in (exposure, value)]
     if len(others) != [exposure, value].count(None) and None in (exposure, value):

@@ -1,6 +1,7 @@
 """ROIs in our own file, or in a table that the user typed."""
 
 import json
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, fields
 from pathlib import Path
@@ -12,25 +13,29 @@ from napari_cpnr.core.typed import typed_slices
 from napari_cpnr.core.version import NAME_AND_VERSION
 from napari_cpnr.io._atomic import save_all
 from napari_cpnr.io._failures import reading, unreadable, unwritable
-from napari_cpnr.io._files import PathLike
+from napari_cpnr.io._files import PathLike, checked_path
 from napari_cpnr.io._table import Row, Table, read_table, read_text
 
 FORMAT, FORMAT_VERSION = "napari-cpnr ROIs", 1
 MAX_ROIS = 1000
+_NOT_PIXELS = re.compile(
+    r"mm|%|\b([cnuµμ]?m|inch(es)?|microns?|\w*met(er|re)s?)\b|(?<=[(\[])in(?=[)\]])"
+)
 _SHAPES = {"rectangle": False, "box": False, "square": False, "ellipse": True, "circle": True}
 
 
 def write_rois(path: PathLike, rois: Sequence[Roi]) -> None:
     """Save ROIs as JSON, completely or not at all."""
-    if Path(path).suffix.lower() != ".json":
-        raise unwritable(Path(path), "ROIs are saved as .json")
+    target = checked_path(path)
+    if target.suffix.lower() != ".json":
+        raise unwritable(target, "ROIs are saved as .json")
     record = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "software": NAME_AND_VERSION,
         "rois": [asdict(roi) for roi in rois],
     }
-    save_all({Path(path): json.dumps(record, indent=1).encode()})
+    save_all({target: json.dumps(record, indent=1).encode()})
 
 
 def read_rois(path: PathLike) -> list[Roi]:
@@ -39,7 +44,7 @@ def read_rois(path: PathLike) -> list[Roi]:
     A table has the columns top, left, bottom and right, or else row, column and radius. It may
     also have name, shape, slices and measure.
     """
-    path = Path(path)
+    path = checked_path(path)
     text = read_text(path)
     rois = (
         _from_json(path, text) if text.lstrip().startswith("{") else _from_table(read_table(path))
@@ -78,8 +83,9 @@ def _from_table(table: Table) -> list[Roi]:
             table.path,
             "it needs the headings top, left, bottom and right, or row, column and radius",
         )
-    if any("mm" in table.header[column].lower() for column in columns):
-        raise unreadable(table.path, "an ROI table must be in pixels, not in mm")
+    for column in columns:
+        if unit := _NOT_PIXELS.search(table.header[column].lower()):
+            raise unreadable(table.path, f"an ROI table must be in pixels, not in {unit[0]}")
     return [_roi(table, row, number, columns) for number, row in enumerate(table.rows, start=1)]
 
 

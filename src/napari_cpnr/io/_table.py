@@ -46,6 +46,10 @@ class Table:
             )
         return found[0] if found else None
 
+    def numeric_columns(self) -> list[int]:
+        width = max(len(row.cells) for row in self.rows)
+        return [i for i in range(width) if any(_is_number(self.text(row, i)) for row in self.rows)]
+
     def text(self, row: Row, column: int | None) -> str:
         return row.cells[column] if column is not None and column < len(row.cells) else ""
 
@@ -53,14 +57,14 @@ class Table:
         cell = self.text(row, column)
         text = _bare(cell)
         mark = _mark_in(text) or self.decimal_mark
-        if is_number(cell) and mark is None and "," in text:
+        if _is_number(cell) and mark is None and "," in text:
             raise self.fault(
                 row,
                 f"{cell} is ambiguous. Type {text.replace(',', '')} or {text.replace(',', '.')}",
             )
         grouping = "." if mark == "," else ","
         whole = text.partition(mark or ".")[0]
-        if not is_number(cell) or (
+        if not _is_number(cell) or (
             grouping in text and not re.fullmatch(_GROUPED.format(grouping), whole)
         ):
             raise self.fault(
@@ -115,7 +119,7 @@ def read_table(path: Path, fewest_columns: int = 2) -> Table:
         rows, width = max(readings, key=lambda each: _tidiness(each, 1)), 1
     elif fewest_columns == 1 and _has_decimal_commas(readings[0]):
         rows, width = readings[0], 1
-    numeric = [i for i, row in enumerate(rows) if sum(map(is_number, row.cells)) >= width]
+    numeric = [i for i, row in enumerate(rows) if sum(map(_is_number, row.cells)) >= width]
     if not numeric:
         raise unreadable(
             path, f"it has no row with {'two numbers' if width > 1 else 'a plain number'} in it"
@@ -125,7 +129,7 @@ def read_table(path: Path, fewest_columns: int = 2) -> Table:
     while first and _looks_like_data(rows[first - 1]):
         first -= 1
     while last + 1 < len(rows) and (
-        any(map(is_number, rows[last + 1].cells))
+        any(map(_is_number, rows[last + 1].cells))
         or (width == 1 and re.search(r"\w", rows[last + 1].cells[0]))
     ):
         last += 1
@@ -134,13 +138,13 @@ def read_table(path: Path, fewest_columns: int = 2) -> Table:
     for row in body:
         if row.cells[0].lower().rstrip(":") in ("total", "sum"):
             raise unreadable(path, f"line {row.line} is a total, not data. Delete it")
-    marks = {_mark_in(_bare(cell)) for row in body for cell in row.cells if is_number(cell)} - {
+    marks = {_mark_in(_bare(cell)) for row in body for cell in row.cells if _is_number(cell)} - {
         None
     }
     return Table(path, header, body, marks.pop() if len(marks) == 1 else None)
 
 
-def is_number(cell: str) -> bool:
+def _is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(_bare(cell)))
 
 
@@ -163,11 +167,11 @@ def _mark_in(number: str) -> str | None:
 
 def _has_decimal_commas(whole: list[Row]) -> bool:
     """In a lone column, which only a heading with no comma tells from two columns."""
-    first = next((i for i, row in enumerate(whole) if is_number(row.cells[0])), 0)
+    first = next((i for i, row in enumerate(whole) if _is_number(row.cells[0])), 0)
     return (
         first > 0
         and "," not in whole[first - 1].cells[0]
-        and all(is_number(row.cells[0]) and not any(row.cells[1:]) for row in whole[first:])
+        and all(_is_number(row.cells[0]) and not any(row.cells[1:]) for row in whole[first:])
         # Whole parts that count the rows are more likely a column of their own.
         and [row.cells[0].partition(",")[0] for row in whole[first + 1 : first + 3]]
         not in (["1", "2"], ["2", "3"])
@@ -176,7 +180,7 @@ def _has_decimal_commas(whole: list[Row]) -> bool:
 
 def _looks_like_data(row: Row) -> bool:
     filled = [cell for cell in row.cells if cell]
-    return is_number(filled[0]) or (len(filled) > 1 and any(map(is_number, filled)))
+    return _is_number(filled[0]) or (len(filled) > 1 and any(map(_is_number, filled)))
 
 
 def _header(rows: list[Row], width: int) -> list[str]:
@@ -200,7 +204,7 @@ def _rows(text: str, delimiter: str) -> list[Row]:
 def _tidiness(rows: list[Row], width: int = 2) -> tuple[int, int]:
     """The right delimiter gives the most rows of numbers, and the fewest other cells in them."""
     counts = [
-        (sum(is_number(c) and c[-1] != "," for c in row.cells), sum(map(bool, row.cells)))
+        (sum(_is_number(c) and c[-1] != "," for c in row.cells), sum(map(bool, row.cells)))
         for row in rows[:200]
     ]
     good = [(numbers, cells) for numbers, cells in counts if numbers >= width]
