@@ -1,5 +1,6 @@
 """Tune filters until all remove the same share of the noise variance."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -97,7 +98,7 @@ def matched(
             failures[method.name] = str(error)
         done(1)
     if not outcomes:
-        raise InputError(" ".join(named(failures)))
+        raise InputError(" ".join(_named(failures.items())))
 
     ordered = {each.name: outcomes[each.name] for each in entries if each.name in outcomes}
     gauge, options = bench.gauge, {"reduction": target, "match_cpnr": is_to_cpnr, "seed": seed}
@@ -115,24 +116,16 @@ def matched(
         ),
         warnings=(
             *doubts(gauge, ordered),
-            *named(failures),
-            *(
-                text
-                for name, each in ordered.items()
-                for warning in each.warnings
-                for text in named({name: warning})
-            ),
+            *_named(failures.items()),
+            *_named((name, text) for name, each in ordered.items() for text in each.warnings),
         ),
         _outcomes=ordered,
         _gauge=gauge,
     )
 
 
-def named(messages: dict[str, str]) -> list[str]:
-    return [
-        text if text.startswith(f"{name} ") else f"{name}: {text}"
-        for name, text in messages.items()
-    ]
+def _named(messages: Iterable[tuple[str, str]]) -> list[str]:
+    return [text if text.startswith(f"{name} ") else f"{name}: {text}" for name, text in messages]
 
 
 def _is_cpnr(method: Method) -> bool:

@@ -48,9 +48,8 @@ def back_project(
     slices = len(volume) * frame.average
     depth = (slices // LANES + 2 | 1) * LANES if frame.shuffle else slices
     sums = np.zeros(count * depth + LANES, np.float32)
-    sums = sums[
-        -np.int64(sums.ctypes.data // 4) % LANES :
-    ]  # vectors that straddle cache lines are slow
+    # Vectors that straddle cache lines are slow.
+    sums = sums[-np.int64(sums.ctypes.data // 4) % LANES :]
     places = np.empty((3, count), np.float32)
     starts, lengths = np.empty(count, np.int64), np.empty(count, np.int64)
     for i in range(count):

@@ -149,7 +149,7 @@ def covariance_weights(
     weighting = _covariance_weighting(
         arrays, noise_region, sigma_spatial, volumetric, strength, padding_value
     )
-    return weighting.around(arrays, checked_voxel(voxel, arrays[0].shape), padding_value)
+    return weighting.around(arrays, _checked_voxel(voxel, arrays[0].shape), padding_value)
 
 
 def noise_correlation(
@@ -187,7 +187,7 @@ def checked_bands(bands: Any) -> list[Array]:
     return arrays
 
 
-def checked_voxel(voxel: Any, shape: tuple[int, ...]) -> list[int]:
+def _checked_voxel(voxel: Any, shape: tuple[int, ...]) -> list[int]:
     if np.shape(voxel) != (len(shape),):
         raise InputError(f"The voxel needs an index for each of the {len(shape)} axes.")
     pairs = zip(voxel, shape, strict=True)

@@ -148,10 +148,11 @@ class Setup:
         return by_pixels(partial(stabiliser.inverse, padding=padding), even, data)
 
     def doubts(self, data: Array, strength: float) -> tuple[str, ...]:
-        if self.filter.doubts is None:
+        values = self.parameters(strength)
+        if self.filter.doubts is None or not values[self.filter.scaled]:
             return ()
         run = Run(self.scene, 0, self.scene.padding_value, 1, None)
-        return self.filter.doubts(data, run, **self.parameters(strength))
+        return self.filter.doubts(data, run, **values)
 
     def settings(self, strength: float, seed: int) -> dict[str, Any]:
         return {

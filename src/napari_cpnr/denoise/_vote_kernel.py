@@ -41,7 +41,7 @@ def vote_kernel(recipe: Recipe, volumetric: bool) -> VoteKernel:
         return _kernel(recipe.graded_votes, *choices)
 
 
-def form_of(
+def _form_of(
     length: int, order: int, volumetric: bool, has_thresholds: bool, gives_sign: bool
 ) -> Form:
     half = length // 2
@@ -60,7 +60,7 @@ def form_of(
 
 @cache
 def _kernel(is_graded: bool, *choices: int) -> VoteKernel:
-    form, votes = form_of(*choices), graded_votes if is_graded else whole_votes  # type: ignore[arg-type]
+    form, votes = _form_of(*choices), graded_votes if is_graded else whole_votes  # type: ignore[arg-type]
 
     @in_lanes
     def vote(pixels: Memory, sigma: Memory, ballot: Memory, margins: Memory) -> None:
