@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from napari_cpnr.analysis.finding import Finding, Series, per
-from napari_cpnr.analysis.scorecard import FREQUENCY, HIGHER, LOWER, Row
+from napari_cpnr.analysis.scorecard import FREQUENCY, HIGHER, LOWER, Row, warnings_of
 from napari_cpnr.compare import RestorationScores
 from napari_cpnr.compare._method import ORIGINAL
-from napari_cpnr.core.image import Array, finite_sample
+from napari_cpnr.core.image import Array, Image, finite_sample
 from napari_cpnr.restore import Restoration
 
 KEY = "restore"
@@ -60,9 +60,9 @@ def title_of(name: str) -> str:
     return TITLES.get(name, name)
 
 
-def findings_of(card: RestorationScores, image_name: str, value_unit: str | None) -> list[Finding]:
+def findings_of(card: RestorationScores, image: Image) -> list[Finding]:
     """One for the original, which has all the warnings, then one for each restoration."""
-    unit, findings = card.length_unit, []
+    unit, findings, value_unit = card.length_unit, [], image.metadata.get("value_unit")
     for name, scores in card.scores.items():
         own = card.results[name].settings if name in card.results else {}
         series = (
@@ -85,7 +85,7 @@ def findings_of(card: RestorationScores, image_name: str, value_unit: str | None
         findings.append(
             Finding(
                 measure=KEY,
-                image=image_name,
+                image=str(image.metadata.get("name") or "Image"),
                 part=title_of(name),
                 roi=None,
                 length_unit=unit,
@@ -95,7 +95,7 @@ def findings_of(card: RestorationScores, image_name: str, value_unit: str | None
                 series=tuple(series),
                 # A PSF's weights, once for each figure, would overflow a spreadsheet's cells.
                 settings={key: v for key, v in {**card.settings, **own}.items() if key != "psf"},
-                warnings=card.warnings if name == ORIGINAL else (),
+                warnings=warnings_of(card, image) if name == ORIGINAL else (),
                 result=scores,
             )
         )

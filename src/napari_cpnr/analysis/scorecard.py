@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from napari_cpnr.analysis.finding import Finding, Quantity, Series, per
-from napari_cpnr.compare import Score, Scorecard
+from napari_cpnr.compare import RestorationScores, Score, Scorecard
 from napari_cpnr.compare._method import ORIGINAL
+from napari_cpnr.core.image import Image
 from napari_cpnr.denoise._catalogue import FILTERS
 from napari_cpnr.denoise._registry import plain_name
 
@@ -187,9 +188,14 @@ def title_of(name: str) -> str:
     return "Original" if name == ORIGINAL else known.title if known else name
 
 
-def findings_of(card: Scorecard, value_unit: str | None) -> list[Finding]:
+def warnings_of(card: Scorecard | RestorationScores, image: Image) -> tuple[str, ...]:
+    """A doubtful spacing or lossy pixels bear on the scores too."""
+    return tuple(dict.fromkeys([*card.warnings, *image.warnings]))
+
+
+def findings_of(card: Scorecard, image: Image) -> list[Finding]:
     """One for the original, which has all the warnings, then one for each method."""
-    rows, findings = rows_of(card), []
+    rows, findings, value_unit = rows_of(card), [], image.metadata.get("value_unit")
     for name, scores in card.items():
         outcome = card.comparison.get(name)
         settings: Mapping[str, Any] = {**card.settings, **(outcome.settings if outcome else {})}
@@ -206,7 +212,7 @@ def findings_of(card: Scorecard, value_unit: str | None) -> list[Finding]:
                 ),
                 series=tuple(_series(card, name, value_unit or "value")),
                 settings=settings,
-                warnings=card.warnings if outcome is None else (),
+                warnings=warnings_of(card, image) if outcome is None else (),
                 result=scores,
             )
         )

@@ -11,13 +11,11 @@ import typer
 from napari_cpnr.batch import run
 from napari_cpnr.batch._run import SUFFIXES
 from napari_cpnr.cli._cluster import Scheduler, on_cluster
-from napari_cpnr.cli._console import say, stage
+from napari_cpnr.cli._console import SOME_FAILED, say, stage
 from napari_cpnr.cli._filtering import Threads, option
 from napari_cpnr.cli._saving import JSON_FORMAT_VERSION, Quiet
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.report.tables import printable
-
-SOME_FAILED = 3
 
 
 @on_cluster

@@ -16,9 +16,9 @@ from napari_cpnr.cli._blur_options import (
 )
 from napari_cpnr.cli._console import stage
 from napari_cpnr.cli._filtering import Threads, option
-from napari_cpnr.cli._input import RawDtype, RawOffset, RawShape, Reader, Series, SpacingMm
+from napari_cpnr.cli._input import Reader, Series, with_reader
 from napari_cpnr.cli._measure import OneRoi
-from napari_cpnr.cli._measuring import AsJson, Bench, Outputs, Overwrite, ResponseText
+from napari_cpnr.cli._measuring import AsJson, Bench, Outputs, Overwrite, ResponseText, with_bench
 from napari_cpnr.cli._saving import Quiet, Source, Target, announce, check_outputs, save_images
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.typed import typed_number, typed_spacing
@@ -30,6 +30,7 @@ Kind = Annotated[str, typer.Option(help=f"{' or '.join(analysis.TARGETS)}.")]
 
 
 @with_budget_flags
+@with_reader
 def budget(
     source: Annotated[
         Path | None,
@@ -44,10 +45,7 @@ def budget(
     target: Kind = "edge",
     response: ResponseText = None,
     series: Series = None,
-    raw_shape: RawShape = None,
-    raw_dtype: RawDtype = None,
-    raw_offset: RawOffset = 0,
-    spacing_mm: SpacingMm = None,
+    reader: Reader,
     out: Outputs = None,
     save_psf: Annotated[Path | None, option("Output", "Save the PSF, as .tif or .npy.")] = None,
     overwrite: Overwrite = False,
@@ -57,9 +55,8 @@ def budget(
     if source is None and (roi or response):
         raise InputError("--roi and --response apply to an image of an edge, and none is given.")
     given, measured = typed.budget(), None
-    reader = Reader(raw_shape, raw_dtype, raw_offset, spacing_mm)
     files = Bench(reader, series, out or (), overwrite, as_json, sources=list(typed.sources))
-    pitch = typed_spacing(spacing_mm or "", "--spacing-mm")
+    pitch = typed_spacing(reader.spacing_mm or "", "--spacing-mm")
     if source is not None:
         key = analysis.checked_target(target)
         measured = files.one(key, source, roi, response=files.response(response))
@@ -73,6 +70,7 @@ def budget(
         save_images([(save_psf, psf)], overwrite, quiet=True)
 
 
+@with_bench
 def motion(
     first: Annotated[
         Path,
@@ -94,38 +92,30 @@ def motion(
     ] = None,
     target: Kind = "edge",
     response: ResponseText = None,
-    series: Series = None,
-    raw_shape: RawShape = None,
-    raw_dtype: RawDtype = None,
-    raw_offset: RawOffset = 0,
-    spacing_mm: SpacingMm = None,
-    out: Outputs = None,
-    overwrite: Overwrite = False,
-    as_json: AsJson = False,
+    *,
+    bench: Bench,
 ) -> None:
     """Measure motion from a still and a moving edge, or estimate it from one image."""
-    files = Bench(
-        Reader(raw_shape, raw_dtype, raw_offset, spacing_mm), series, out or (), overwrite, as_json
-    )
     if second is not None:
         time = typed_number(exposure_s, "--exposure-s") if exposure_s else None
         scale = typed_number(magnification or "1", "--magnification")
-        key, linear = analysis.checked_target(target), files.response(response)
-        still = files.one(key, first, roi, response=linear)
-        moving = files.one(key, second, moving_roi or roi, response=linear)
-        files.finish([analysis.motion(still, moving, time, scale)])
+        key, linear = analysis.checked_target(target), bench.response(response)
+        still = bench.one(key, first, roi, response=linear)
+        moving = bench.one(key, second, moving_roi or roi, response=linear)
+        bench.finish([analysis.motion(still, moving, time, scale)])
         return
     if moving_roi or exposure_s or magnification or response or target != "edge":
         raise InputError("With one image, only --roi applies. Give a still and a moving edge.")
-    if any(path.suffix.lower() in FIGURES for path in files.outputs):
+    if any(path.suffix.lower() in FIGURES for path in bench.outputs):
         raise InputError("An estimate from one image has no plot. Save it as .csv or .json.")
-    image = files.image(first)
+    image = bench.image(first)
     with stage("Estimating the motion", quiet=False) as progress:
-        found = analysis.estimated_motion(image, files.region(image, roi), progress)
-    files.finish([found])
+        found = analysis.estimated_motion(image, bench.region(image, roi), progress)
+    bench.finish([found])
 
 
 @with_budget_flags
+@with_reader
 def blur(
     source: Source,
     target: Target,
@@ -134,10 +124,7 @@ def blur(
     psf: PsfFile = None,
     typed: TypedBudget,
     series: Series = None,
-    raw_shape: RawShape = None,
-    raw_dtype: RawDtype = None,
-    raw_offset: RawOffset = 0,
-    spacing_mm: SpacingMm = None,
+    reader: Reader,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
     quiet: Quiet = False,
@@ -146,7 +133,6 @@ def blur(
     """Blur an image by motion, a blur budget or a PSF."""
     check_one_psf(typed, length_px=length_px, psf=psf)
     with stage("Reading", quiet) as progress:
-        reader = Reader(raw_shape, raw_dtype, raw_offset, spacing_mm)
         image = reader.read(source, progress, series=series)
     chosen = chosen_psf(image, typed, length_px, psf)
     check_outputs([(target, sparing(image, chosen.sources))], overwrite)

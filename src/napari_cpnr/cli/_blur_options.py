@@ -1,14 +1,14 @@
 """The options that describe a blur, which ``budget``, ``blur`` and ``restore`` share."""
 
 import inspect
-from collections.abc import Callable
 from dataclasses import replace
-from functools import wraps
+from itertools import starmap
 from pathlib import Path
 from typing import Annotated, Any
 
 from napari_cpnr import io
 from napari_cpnr.cli._filtering import option
+from napari_cpnr.cli._groups import flag_group
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Image
 from napari_cpnr.core.typed import typed_number
@@ -23,29 +23,18 @@ LengthPx = Annotated[
 PsfFile = Annotated[Path | None, option("PSF", "The image of a point, on the same pixels.")]
 
 
-def with_budget_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Gives `command` a flag for each part of a budget, in place of its parameter `typed`."""
+def _budget_flag(name: str, hint: str) -> inspect.Parameter:
+    flag = option("Blur budget", hint, metavar=_METAVARS.get(name, "NUMBER"))
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[str | None, flag]
+    )
 
-    @wraps(command)
-    def run(**given: Any) -> None:
-        typed = TypedBudget(**{name: given.pop(name) or "" for name in HINTS})
-        command(typed=typed, **given)
 
-    flags = [
-        inspect.Parameter(
-            name,
-            inspect.Parameter.KEYWORD_ONLY,
-            default=None,
-            annotation=Annotated[
-                str | None, option("Blur budget", hint, metavar=_METAVARS.get(name, "NUMBER"))
-            ],
-        )
-        for name, hint in HINTS.items()
-    ]
-    own = inspect.signature(command).parameters.values()
-    listed = [flag for each in own for flag in (flags if each.name == "typed" else [each])]
-    vars(run)["__signature__"] = inspect.Signature(listed)
-    return run
+with_budget_flags = flag_group(
+    "typed",
+    lambda **given: TypedBudget(**{name: text or "" for name, text in given.items()}),
+    starmap(_budget_flag, HINTS.items()),
+)
 
 
 def check_one_psf(typed: TypedBudget, **flags: Any) -> None:

@@ -10,7 +10,7 @@ from napari_cpnr import io
 from napari_cpnr.analysis.catphan import analysed, findings_of
 from napari_cpnr.cli._console import say, stage
 from napari_cpnr.cli._filtering import option
-from napari_cpnr.cli._input import RawDtype, RawOffset, RawShape, Reader, Series, SpacingMm
+from napari_cpnr.cli._input import Reader, Series, with_reader
 from napari_cpnr.cli._measuring import AsJson, Bench, Overwrite, Pages, Report
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.report._save import export_catphan
@@ -19,6 +19,7 @@ from napari_cpnr.report.tables import as_json as json_text
 from napari_cpnr.report.tables import headline, printable
 
 
+@with_reader
 def catphan(
     source: Annotated[Path, typer.Argument(metavar="IN", help="A file, or a folder of slices.")],
     report: Report = None,
@@ -26,10 +27,8 @@ def catphan(
         Path | None, typer.Option(help="Measure at these saved ROIs, and search for none.")
     ] = None,
     series: Series = None,
-    raw_shape: RawShape = None,
-    raw_dtype: RawDtype = None,
-    raw_offset: RawOffset = 0,
-    spacing_mm: SpacingMm = None,
+    *,
+    reader: Reader,
     out: Pages = None,
     save_rois: Annotated[Path | None, option("Output", "Save the ROIs, as .json.")] = None,
     overwrite: Overwrite = False,
@@ -39,10 +38,7 @@ def catphan(
     paths = [*filter(None, [report]), *(out or ())]
     if save_rois and (save_rois.suffix.lower() != ".json" or save_rois in paths):
         raise InputError("--save-rois needs a name of its own that ends in .json.")
-    reader, everything = (
-        Reader(raw_shape, raw_dtype, raw_offset, spacing_mm),
-        [*paths, *filter(None, [save_rois])],
-    )
+    everything = [*paths, *filter(None, [save_rois])]
     files = Bench(reader, series, everything, overwrite, as_json, has_page=True)
     image = files.image(source)
     files.sources += filter(None, [rois])

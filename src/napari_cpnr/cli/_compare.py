@@ -6,10 +6,10 @@ from typing import Annotated
 
 import typer
 
-from napari_cpnr import compare as bench
+from napari_cpnr import compare as compare_filters
 from napari_cpnr.analysis import distortion as distortion_findings
-from napari_cpnr.analysis.scorecard import findings_of, title_of
-from napari_cpnr.cli._console import say, stage
+from napari_cpnr.analysis.scorecard import findings_of, title_of, warnings_of
+from napari_cpnr.cli._console import SOME_FAILED, say, stage
 from napari_cpnr.cli._filtering import (
     METHOD_HELP,
     NoiseRegion,
@@ -20,16 +20,8 @@ from napari_cpnr.cli._filtering import (
     Threads,
     option,
 )
-from napari_cpnr.cli._input import (
-    RawDtype,
-    RawOffset,
-    RawShape,
-    Reader,
-    Series,
-    SpacingMm,
-    typed_region,
-)
-from napari_cpnr.cli._measuring import ROI_HELP, AsJson, Bench, Outputs, Overwrite, Pages, Report
+from napari_cpnr.cli._input import Reader, Series, typed_region, with_reader
+from napari_cpnr.cli._measuring import ROI_HELP, AsJson, Bench, Overwrite, Pages, Report, with_bench
 from napari_cpnr.compare._distortion import NOISES, USUAL_CNR_TEXT
 from napari_cpnr.compare._method import USUAL_METHODS, typed_methods
 from napari_cpnr.compare._scorecard import checked_inserts, checked_reference
@@ -44,9 +36,8 @@ from napari_cpnr.report.scorecard import summary_of, text_table
 from napari_cpnr.report.tables import as_json as json_text
 from napari_cpnr.report.tables import printable
 
-SOME_FAILED = 3
 
-
+@with_reader
 def compare(
     source: Annotated[Path, typer.Argument(metavar="IN", help="A file, or a folder of slices.")],
     report: Report = None,
@@ -89,10 +80,8 @@ def compare(
     ] = None,
     reference: Annotated[Path | None, option("Scores", "The truth, for PSNR and SSIM.")] = None,
     series: Series = None,
-    raw_shape: RawShape = None,
-    raw_dtype: RawDtype = None,
-    raw_offset: RawOffset = 0,
-    spacing_mm: SpacingMm = None,
+    *,
+    reader: Reader,
     out: Pages = None,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
@@ -104,21 +93,14 @@ def compare(
         method or ([] if processed and not parameter else USUAL_METHODS), parameter or []
     )
     region, paths = typed_region(noise_region), [*filter(None, [report]), *(out or ())]
-    files = Bench(
-        Reader(raw_shape, raw_dtype, raw_offset, spacing_mm),
-        series,
-        paths,
-        overwrite,
-        as_json,
-        has_page=True,
-    )
+    files = Bench(reader, series, paths, overwrite, as_json, has_page=True)
     image = files.image(source)
     second, truth = (
         None if path is None else files.image(path).data for path in (repeat, reference)
     )
     checked_reference(truth, image.data)
     methods += [
-        bench.Method(each.data, str(each.metadata.get("name")))
+        compare_filters.Method(each.data, str(each.metadata.get("name")))
         for each in map(files.image, processed or ())
     ]
     inserts = checked_inserts(files.rois("ttf", image, insert) if insert else [])
@@ -126,7 +108,7 @@ def compare(
         check_target(path, files.sources, has_page=True)
 
     with stage("Tuning and filtering", quiet=False) as progress:
-        comparison = bench.matched(
+        comparison = compare_filters.matched(
             image.data,
             methods,
             reduction=share,
@@ -139,7 +121,7 @@ def compare(
             progress=progress,
         )
     with stage("Scoring", quiet=False) as progress:
-        card = bench.scorecard(
+        card = compare_filters.scorecard(
             comparison,
             spacing_mm=image.spacing_mm,
             inserts=inserts,
@@ -156,18 +138,19 @@ def compare(
         raise typer.Exit(SOME_FAILED)
 
 
-def show_scorecard(card: bench.Scorecard, image: Image, as_json: bool = False) -> None:
+def show_scorecard(card: compare_filters.Scorecard, image: Image, as_json: bool = False) -> None:
     unit = image.metadata.get("value_unit")
-    for warning in dict.fromkeys([*image.warnings, *card.warnings]):
+    for warning in warnings_of(card, image):
         say(f"warning: {printable(warning)}")
     if as_json:
-        print(json_text(findings_of(card, unit)))
+        print(json_text(findings_of(card, image)))
         return
     legend = "* is the best, or within its 95% interval. Saved results have the intervals."
     for line in (*summary_of(card.comparison, unit), "", *text_table(card), "", legend):
         say(line, sys.stdout)
 
 
+@with_bench
 def distortion(
     source: Annotated[
         Path | None, typer.Argument(metavar="[IN]", help="Your own background, in place of noise.")
@@ -191,27 +174,18 @@ def distortion(
     cnr: Annotated[str, option("Test", "The sinusoids' amplitudes, in σ.")] = USUAL_CNR_TEXT,
     phases: Annotated[int, option("Test", "Up to 16. Fewer are quicker.")] = 16,
     noise: Sigma = None,
-    series: Series = None,
-    raw_shape: RawShape = None,
-    raw_dtype: RawDtype = None,
-    raw_offset: RawOffset = 0,
-    spacing_mm: SpacingMm = None,
-    out: Outputs = None,
-    overwrite: Overwrite = False,
-    as_json: AsJson = False,
+    *,
+    bench: Bench,
     threads: Threads = None,
 ) -> None:
     """Measure a filter's nonlinear response: PFR, DPS, THD, DI and ΣDI."""
     if (background is not None and source is not None) or (roi is not None and source is None):
         raise InputError("Give either --background, or IN with its --roi.")
     options = find_filter(method).typed_options(parameter or [])
-    files = Bench(
-        Reader(raw_shape, raw_dtype, raw_offset, spacing_mm), series, out or (), overwrite, as_json
-    )
-    image = None if source is None else files.image(source)
+    image = None if source is None else bench.image(source)
     metadata = image.metadata if image else {}
     with stage("Running sinusoids", quiet=False) as progress:
-        found = bench.distortion(
+        found = compare_filters.distortion(
             method,
             image.data
             if image
@@ -228,4 +202,4 @@ def distortion(
             progress=progress,
         )
     title = title_of(found.settings["filter"])
-    files.finish(distortion_findings.findings_of(found, title, metadata.get("value_unit")), shown=1)
+    bench.finish(distortion_findings.findings_of(found, title, metadata.get("value_unit")), shown=1)

@@ -15,6 +15,8 @@ _SPELLED = str.maketrans(
     {"σ": "sigma", "⁻": "^-", "¹": "1", "′": "'", "−": "-", "Σ": "Sum ", "₀": "0"}
 )
 
+BAD_INPUT, BAD_USAGE, SOME_FAILED = 1, 2, 3  # exit codes
+
 
 def say(line: str, stream: TextIO | None = None) -> None:
     stream = stream or sys.stderr

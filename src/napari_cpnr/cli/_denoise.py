@@ -20,16 +20,8 @@ from napari_cpnr.cli._filtering import (
     Threads,
     option,
 )
-from napari_cpnr.cli._input import (
-    RawDtype,
-    RawOffset,
-    RawShape,
-    Reader,
-    Series,
-    SpacingMm,
-    typed_region,
-)
-from napari_cpnr.cli._saving import Source, Target, announce, check_outputs, save_images
+from napari_cpnr.cli._input import Reader, Series, typed_region, with_reader
+from napari_cpnr.cli._saving import Quiet, Source, Target, announce, check_outputs, save_images
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Image
 from napari_cpnr.core.typed import typed_number
@@ -44,6 +36,7 @@ from napari_cpnr.report.summary import rounded, summary_fields, summary_lines
 
 
 @on_cluster
+@with_reader
 def denoise(
     source: Source,
     target: Target,
@@ -87,15 +80,13 @@ def denoise(
     ] = None,
     correlation: Annotated[Path | None, option("Bands", "Also save the correlation map.")] = None,
     series: Series = None,
-    raw_shape: RawShape = None,
-    raw_dtype: RawDtype = None,
-    raw_offset: RawOffset = 0,
-    spacing_mm: SpacingMm = None,
+    *,
+    reader: Reader,
     polarity: Annotated[Path | None, option("Output", "Also save CPNR's polarity map.")] = None,
     removed: Annotated[Path | None, option("Output", "Also save what was removed.")] = None,
     overwrite: Annotated[bool, option("Output", "Replace earlier output.", "--overwrite")] = False,
     as_json: Annotated[bool, option("Output", "Print the result as JSON.", "--json")] = False,
-    quiet: Annotated[bool, option("Output", "No progress or summary.", "--quiet", "-q")] = False,
+    quiet: Quiet = False,
     threads: Threads = None,
     scheduler: Scheduler = None,
 ) -> None:
@@ -124,10 +115,7 @@ def denoise(
         run = partial(
             apply_filter, method=method, options=find_filter(method).typed_options(assignments)
         )
-    region, reader = (
-        typed_region(noise_region),
-        Reader(raw_shape, raw_dtype, raw_offset, spacing_mm, True if scheduler else "large"),
-    )
+    region, reader = typed_region(noise_region), replace(reader, lazy=True) if scheduler else reader
     with stage("Reading", quiet) as progress:
         image = reader.read(source, progress, series=series)
         others = [reader.read(path, progress) for path in ([repeat] if repeat else band or ())]

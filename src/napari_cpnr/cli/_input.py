@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from napari_cpnr import io
+from napari_cpnr.cli._groups import flag_group
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Image
 from napari_cpnr.core.parallel import Progress
@@ -91,6 +92,18 @@ class Reader:
 
     def _with_spacing(self, image: Image) -> Image:
         return with_typed_spacing(image, typed_spacing(self.spacing_mm or "", "--spacing-mm"))
+
+
+def _reader(
+    raw_shape: RawShape = None,
+    raw_dtype: RawDtype = None,
+    raw_offset: RawOffset = 0,
+    spacing_mm: SpacingMm = None,
+) -> Reader:
+    return Reader(raw_shape, raw_dtype, raw_offset, spacing_mm)
+
+
+with_reader = flag_group("reader", _reader)
 
 
 def typed_region(text: str | None, flag: str = "--noise-region") -> tuple[slice, ...] | None:

@@ -9,11 +9,10 @@ from typing import Annotated
 
 import typer
 
-from napari_cpnr.cli._console import say
+from napari_cpnr.cli._console import BAD_INPUT, BAD_USAGE, say
 from napari_cpnr.core.errors import OUT_OF_MEMORY, InputError
 from napari_cpnr.core.version import NAME_AND_VERSION
 
-BAD_INPUT, BAD_USAGE = 1, 2
 _OBJECTS_PER_COLLECTION = 50_000
 
 _MODULE_OF_COMMAND = {

@@ -7,17 +7,7 @@ import typer
 
 from napari_cpnr.analysis import combined, resolution
 from napari_cpnr.analysis.catalogue import MEASURES
-from napari_cpnr.cli._input import RawDtype, RawOffset, RawShape, Reader, Series, SpacingMm
-from napari_cpnr.cli._measuring import (
-    ROI_HELP,
-    AsJson,
-    Bench,
-    Inputs,
-    Outputs,
-    Overwrite,
-    ResponseText,
-    Rois,
-)
+from napari_cpnr.cli._measuring import ROI_HELP, Bench, Inputs, ResponseText, Rois, with_bench
 from napari_cpnr.core.checks import checked_choice
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.typed import typed_numbers
@@ -49,6 +39,7 @@ OneRoi = Annotated[
 ]
 
 
+@with_bench
 def mtf(
     paths: Inputs,
     roi: Rois = None,
@@ -67,14 +58,8 @@ def mtf(
     ] = False,
     interpolation: Annotated[str, _flag("mtf-2d", "interpolation")] = "linear",
     response: ResponseText = None,
-    series: Series = None,
-    raw_shape: RawShape = None,
-    raw_dtype: RawDtype = None,
-    raw_offset: RawOffset = 0,
-    spacing_mm: SpacingMm = None,
-    out: Outputs = None,
-    overwrite: Overwrite = False,
-    as_json: AsJson = False,
+    *,
+    bench: Bench,
 ) -> None:
     """Measure the MTF from an edge, slit, wire or bead."""
     key, options = _TARGETS[checked_choice(target, "--target", tuple(_TARGETS))]
@@ -89,36 +74,26 @@ def mtf(
     for name, value in given.items():
         if value is not None and name not in (option.name for option in MEASURES[key].options):
             raise InputError(f"--{name.replace('_', '-')} does not apply to --target {target}.")
-    bench = Bench(
-        Reader(raw_shape, raw_dtype, raw_offset, spacing_mm), series, out or (), overwrite, as_json
-    )
     findings = bench.measure(key, paths, roi, response=bench.response(response), **given, **options)
     bench.finish([resolution.surface(findings, interpolation=interpolation)] if two_d else findings)
 
 
+@with_bench
 def ttf(
     paths: Inputs,
     roi: Rois = None,
     treatment: Treatment = None,
     window: Window = None,
     response: ResponseText = None,
-    series: Series = None,
-    raw_shape: RawShape = None,
-    raw_dtype: RawDtype = None,
-    raw_offset: RawOffset = 0,
-    spacing_mm: SpacingMm = None,
-    out: Outputs = None,
-    overwrite: Overwrite = False,
-    as_json: AsJson = False,
+    *,
+    bench: Bench,
 ) -> None:
     """Measure the task transfer function at the rim of a disk."""
-    bench = Bench(
-        Reader(raw_shape, raw_dtype, raw_offset, spacing_mm), series, out or (), overwrite, as_json
-    )
     options = {"treatment": treatment, "window": window, "response": bench.response(response)}
     bench.finish(bench.measure("ttf", paths, roi, **options))
 
 
+@with_bench
 def nps(
     paths: Inputs,
     roi: Rois = None,
@@ -130,19 +105,10 @@ def nps(
         bool, typer.Option("--plain", help="No correction for trend and leakage.")
     ] = False,
     response: ResponseText = None,
-    series: Series = None,
-    raw_shape: RawShape = None,
-    raw_dtype: RawDtype = None,
-    raw_offset: RawOffset = 0,
-    spacing_mm: SpacingMm = None,
-    out: Outputs = None,
-    overwrite: Overwrite = False,
-    as_json: AsJson = False,
+    *,
+    bench: Bench,
 ) -> None:
     """Measure the noise power spectrum."""
-    bench = Bench(
-        Reader(raw_shape, raw_dtype, raw_offset, spacing_mm), series, out or (), overwrite, as_json
-    )
     options = {"normalised": normalised, "volumetric": volumetric, "corrected": not plain}
     noise = _noise_options(bench, tile, repeat)
     bench.finish(
@@ -150,6 +116,7 @@ def nps(
     )
 
 
+@with_bench
 def dqe(
     edges: Annotated[list[Path], typer.Argument(metavar="EDGE...", help="Images of an edge.")],
     flat: Annotated[Path, typer.Argument(metavar="FLAT", help="A flat image, or a stack of them.")],
@@ -165,19 +132,10 @@ def dqe(
     repeat: Repeat = None,
     two_d: Annotated[bool, typer.Option("--2d", help="Join all edges for a 2-D DQE.")] = False,
     response: ResponseText = None,
-    series: Series = None,
-    raw_shape: RawShape = None,
-    raw_dtype: RawDtype = None,
-    raw_offset: RawOffset = 0,
-    spacing_mm: SpacingMm = None,
-    out: Outputs = None,
-    overwrite: Overwrite = False,
-    as_json: AsJson = False,
+    *,
+    bench: Bench,
 ) -> None:
     """Measure the NEQ and DQE from an edge and a flat image."""
-    bench = Bench(
-        Reader(raw_shape, raw_dtype, raw_offset, spacing_mm), series, out or (), overwrite, as_json
-    )
     law = bench.response(response)
     mtfs = bench.measure(
         "edge", edges, edge_roi, method=method, treatment=treatment, window=window, response=law
@@ -196,6 +154,7 @@ def dqe(
     )
 
 
+@with_bench
 def detectability(
     disk: Annotated[Path, typer.Argument(metavar="DISK", help="An image with a round insert.")],
     flat: Annotated[
@@ -211,19 +170,10 @@ def detectability(
     viewing_distance_mm: Annotated[float, _flag("detectability", "viewing_distance_mm")] = 400,
     tile: Tile = None,
     repeat: Repeat = None,
-    series: Series = None,
-    raw_shape: RawShape = None,
-    raw_dtype: RawDtype = None,
-    raw_offset: RawOffset = 0,
-    spacing_mm: SpacingMm = None,
-    out: Outputs = None,
-    overwrite: Overwrite = False,
-    as_json: AsJson = False,
+    *,
+    bench: Bench,
 ) -> None:
     """Find d′ against size and contrast, from a disk's TTF and an NPS."""
-    bench = Bench(
-        Reader(raw_shape, raw_dtype, raw_offset, spacing_mm), series, out or (), overwrite, as_json
-    )
     found = combined.detectability(
         bench.one("ttf", disk, disk_roi),
         bench.one("nps", flat, flat_roi, **_noise_options(bench, tile, repeat)),
@@ -237,24 +187,16 @@ def detectability(
     bench.finish([found])
 
 
+@with_bench
 def statistics(
     paths: Inputs,
     roi: Rois = None,
     reference: Annotated[Path | None, _flag("statistics", "reference")] = None,
     bin_width: Annotated[float | None, _flag("statistics", "bin_width")] = None,
-    series: Series = None,
-    raw_shape: RawShape = None,
-    raw_dtype: RawDtype = None,
-    raw_offset: RawOffset = 0,
-    spacing_mm: SpacingMm = None,
-    out: Outputs = None,
-    overwrite: Overwrite = False,
-    as_json: AsJson = False,
+    *,
+    bench: Bench,
 ) -> None:
     """Give each ROI's mean, σ and entropy, its CNR against the first, and its PSNR and SSIM."""
-    bench = Bench(
-        Reader(raw_shape, raw_dtype, raw_offset, spacing_mm), series, out or (), overwrite, as_json
-    )
     truth = reference and bench.image(reference)
     bench.finish(bench.measure("statistics", paths, roi, reference=truth, bin_width=bin_width))
 

@@ -14,7 +14,8 @@ from napari_cpnr import io
 from napari_cpnr.analysis.finding import Finding
 from napari_cpnr.analysis.run import measured, snapped
 from napari_cpnr.cli._console import say, stage
-from napari_cpnr.cli._input import Reader
+from napari_cpnr.cli._groups import Command, flag_group
+from napari_cpnr.cli._input import Reader, Series, with_reader
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Image
 from napari_cpnr.core.roi import Roi
@@ -163,6 +164,22 @@ class Bench:
                 raise InputError(f"{text} holds no ROI for {key}, only for {others}.")
             rois += suited
         return rois
+
+
+def _bench(
+    *,
+    series: Series = None,
+    reader: Reader,
+    out: Outputs = None,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> Bench:
+    return Bench(reader, series, out or (), overwrite, as_json)
+
+
+def with_bench(command: Command) -> Command:
+    """Gives it the flags for reading and saving, in place of its parameter `bench`."""
+    return with_reader(flag_group("bench", _bench)(command))
 
 
 def _typed_roi(key: str, image: Image, text: str) -> Roi:

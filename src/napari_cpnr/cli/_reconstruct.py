@@ -14,7 +14,7 @@ from napari_cpnr.cli._console import stage
 from napari_cpnr.cli._filtering import METHOD_HELP, Seed, Strength, Threads, option
 from napari_cpnr.cli._input import RawDtype, RawOffset, RawShape, Reader, Series
 from napari_cpnr.cli._measuring import AsJson, Overwrite
-from napari_cpnr.cli._saving import announce, check_outputs, save_images
+from napari_cpnr.cli._saving import Target, announce, check_outputs, save_images
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Image
 from napari_cpnr.core.lazy import as_lazy, is_large
@@ -39,9 +39,7 @@ def reconstruct(
         Path,
         typer.Argument(metavar="IN", help="A stack, a folder of views, or Data Exchange HDF5."),
     ],
-    target: Annotated[
-        Path, typer.Argument(metavar="OUT", help=".tif, .npy, .dcm, or a folder for DICOM slices.")
-    ],
+    target: Target,
     geometry: Annotated[
         str,
         _text("Geometry", "cbct, mdct or a saved file. The flags below change it.", "PRESET|FILE"),

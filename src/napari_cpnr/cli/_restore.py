@@ -16,15 +16,7 @@ from napari_cpnr.cli._blur_options import (
 )
 from napari_cpnr.cli._console import stage
 from napari_cpnr.cli._filtering import Sigma, Threads, option
-from napari_cpnr.cli._input import (
-    RawDtype,
-    RawOffset,
-    RawShape,
-    Reader,
-    Series,
-    SpacingMm,
-    typed_region,
-)
+from napari_cpnr.cli._input import Reader, Series, typed_region, with_reader
 from napari_cpnr.cli._measuring import AsJson, Bench, Overwrite
 from napari_cpnr.cli._saving import Quiet, Source, Target, announce, check_outputs, save_images
 from napari_cpnr.core.checks import checked_choice
@@ -40,6 +32,7 @@ _REGION = "[SLICES,]ROWS,COLUMNS"
 
 
 @with_budget_flags
+@with_reader
 def restore(
     source: Source,
     target: Target,
@@ -73,10 +66,7 @@ def restore(
         str | None, option("Side by side", "A flat area, for the NPS.", metavar=_REGION)
     ] = None,
     series: Series = None,
-    raw_shape: RawShape = None,
-    raw_dtype: RawDtype = None,
-    raw_offset: RawOffset = 0,
-    spacing_mm: SpacingMm = None,
+    reader: Reader,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
     quiet: Quiet = False,
@@ -90,7 +80,6 @@ def restore(
     if (edge_roi or noise_region) and not report:
         raise InputError("--edge-roi and --noise-region apply only with --report.")
     pages, flat = report or [], typed_region(noise_region)
-    reader = Reader(raw_shape, raw_dtype, raw_offset, spacing_mm)
     files = Bench(reader, series, pages, overwrite, as_json, has_page=True)
     image = files.image(source, quiet)
     edge, moved = files.region(image, edge_roi, "edge"), files.region(image, moved_roi)
@@ -127,7 +116,7 @@ def restore(
                 progress=progress,
             )
         export_restorations(pages, card, chosen.noted(image), files.sources, psf=chosen.words)
-        lines += [f"{each.part}: {headline(each)}" for each in findings_of(card, "", unit)]
+        lines += [f"{each.part}: {headline(each)}" for each in findings_of(card, image)]
         lines += [f"Saved {path}" for path in pages]
         doubts = card.warnings
     caveats = save_images([(target, made)], overwrite, quiet, doubts)

@@ -11,7 +11,7 @@ import typer
 from napari_cpnr import phantoms
 from napari_cpnr.cli._compare import show_scorecard
 from napari_cpnr.cli._console import say, stage
-from napari_cpnr.cli._input import RawDtype, RawOffset, RawShape, Reader, SpacingMm
+from napari_cpnr.cli._input import Reader, with_reader
 from napari_cpnr.compare import matched, scorecard
 from napari_cpnr.compare._method import USUAL_METHODS
 from napari_cpnr.core.errors import InputError
@@ -25,6 +25,7 @@ from napari_cpnr.report.summary import summary_lines
 _QT_BINDINGS = ("PyQt6", "PySide6", "PyQt5")
 
 
+@with_reader
 def view(
     paths: Annotated[
         list[Path] | None,
@@ -38,16 +39,13 @@ def view(
             ".html, or else a picture of it before and after CPNR.",
         ),
     ] = None,
-    raw_shape: RawShape = None,
-    raw_dtype: RawDtype = None,
-    raw_offset: RawOffset = 0,
-    spacing_mm: SpacingMm = None,
+    *,
+    reader: Reader,
 ) -> None:
     """Open napari with the CPNR widget docked."""
     picture = None if _has_display() else without_display
     if picture is None:
         _check_window_can_open()
-    reader = Reader(raw_shape, raw_dtype, raw_offset, spacing_mm)
     with stage("Reading", quiet=False) as progress:
         images = [image for path in paths or () for image in reader.read_all(path, progress)]
     images = images or [phantoms.chest(dose=1 / 3)]
@@ -57,7 +55,7 @@ def view(
         return
     from napari_cpnr.widgets._launch import view
 
-    view(images)
+    view(images, is_sample=not paths)
 
 
 def _has_display() -> bool:

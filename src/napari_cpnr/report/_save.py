@@ -22,7 +22,7 @@ def write_comparison(
 ) -> None:
     """Save a scorecard as one self-contained .html page, or as .csv, .json, .png, .svg or .pdf.
 
-    `image` is the one that was compared. It lends its name, unit and window, and nothing else.
+    `image` is the one that was compared. It lends only its name, unit, window and warnings.
     """
     if not isinstance(scorecard, Scorecard):
         raise InputError("A report needs the result of compare.scorecard.")
@@ -90,7 +90,7 @@ def export_comparison(
 
         return comparison_page(card, image, index)
 
-    export(paths, findings_of(card, image.metadata.get("value_unit")), sources, page)
+    export(paths, findings_of(card, image), sources, page)
 
 
 def export_restorations(
@@ -106,5 +106,4 @@ def export_restorations(
 
         return restoration_page(card, image, index, psf)
 
-    name, unit = str(image.metadata.get("name") or "Image"), image.metadata.get("value_unit")
-    export(paths, restoration.findings_of(card, name, unit), sources, page)
+    export(paths, restoration.findings_of(card, image), sources, page)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from napari_cpnr.analysis.scorecard import findings_of, title_of
+from napari_cpnr.analysis.scorecard import findings_of, title_of, warnings_of
 from napari_cpnr.compare import Scorecard
 from napari_cpnr.core.image import Image
 from napari_cpnr.report.page import plot_sources, rendered
@@ -35,11 +35,11 @@ def comparison_page(card: Scorecard, image: Image, index: Sequence[int] | None =
         {**card.settings, "methods": {name: each.settings for name, each in comparison.items()}},
         title=f"Filters at matched noise: {image.metadata.get('name') or 'image'}",
         summary=summary_of(comparison, unit),
-        warnings=list(dict.fromkeys([*image.warnings, *card.warnings])),
+        warnings=warnings_of(card, image),
         columns=list(map(column, card)),
         **shown.notes(),
         difference_note=shown.span(reach),
         lines=lines_of(card),
-        plots=plot_sources(findings_of(card, unit)),
+        plots=plot_sources(findings_of(card, image)),
         method=method_of(card),
     )

@@ -10,6 +10,7 @@ from napari_cpnr.io._failures import unwritable
 from napari_cpnr.report.tables import as_csv, as_json
 
 PAGES, TABLES, FIGURES = (".html", ".htm"), (".csv", ".json"), (".png", ".svg", ".pdf")
+REPORTS = (PAGES[0], *TABLES, *FIGURES)
 
 
 def check_target(path: Path, sources: Iterable[str | Path], has_page: bool = False) -> None:

@@ -233,6 +233,7 @@ def _caption(findings: Sequence[Finding]) -> list[str]:
     return [
         *lines,
         *(f"Warning: {warning}" for warning in list(warned)[:_MOST_LABELS]),
+        *["There are more warnings: export a table to read them."] * (len(warned) > _MOST_LABELS),
         f"{NAME_AND_VERSION}. Bands are 95% intervals. {'; '.join(list(settings)[:4])}.",
     ]
 

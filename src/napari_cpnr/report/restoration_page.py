@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from napari_cpnr.analysis.restoration import ROWS, change_of, findings_of, summary_of, title_of
+from napari_cpnr.analysis.scorecard import warnings_of
 from napari_cpnr.compare import RestorationScores
 from napari_cpnr.core.image import Image
 from napari_cpnr.report.page import plot_sources, rendered
@@ -34,7 +35,7 @@ def restoration_page(
         {**card.settings, "methods": {key: each.settings for key, each in card.results.items()}},
         title=f"Restoration: {name}",
         summary=summary_of(card.results, psf, unit),
-        warnings=list(dict.fromkeys([*image.warnings, *card.warnings])),
+        warnings=warnings_of(card, image),
         columns=[
             {"title": title_of(key), "pictures": pictures.of(values)}
             for key, values in zip(card.scores, slices, strict=True)
@@ -48,6 +49,6 @@ def restoration_page(
             for row in ROWS
             if any(row.key in scores.figures for scores in card.scores.values())
         ],
-        plots=plot_sources(findings_of(card, name, unit)),
+        plots=plot_sources(findings_of(card, image)),
         **pictures.notes(),
     )

@@ -69,6 +69,7 @@ class MultibandWidget(Panel):
         self.lay_out(Container(widgets=inputs))
         self.native.layout().insertWidget(0, self.bands)
         self.native.layout().insertWidget(0, QLabel("Bands"))
+        self.keep_current(self.bands.refresh)
         self.region.show(True)
         self._done: tuple[BandJob, Source, Any] | None = None
         self._shown: dict[str, Any] = {}
@@ -77,11 +78,6 @@ class MultibandWidget(Panel):
         self.bands.tick(selected if len(selected) > 1 else images)
         napari_viewer.mouse_drag_callbacks.append(self._on_mouse)
         self.show_result(["Tick the bands, and draw a region that holds only noise."])
-
-    def reset_choices(self, *args: Any) -> None:
-        super().reset_choices(*args)
-        if hasattr(self, "bands"):  # magicgui also calls this while the widget is being built
-            self.bands.refresh()
 
     def on_closed(self) -> None:
         super().on_closed()

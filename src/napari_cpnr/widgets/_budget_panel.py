@@ -9,7 +9,6 @@ from napari_cpnr.analysis.blur import BUDGET, MOTION, TARGETS
 from napari_cpnr.widgets._budget_form import GEOMETRY, BudgetForm, PixelSize
 from napari_cpnr.widgets._finding_views import Plot, Table
 from napari_cpnr.widgets._forms import button_row, folded, text_box
-from napari_cpnr.widgets._layers import input_layers
 from napari_cpnr.widgets._measure_forms import ResponseForm
 from napari_cpnr.widgets._panel import Panel
 from napari_cpnr.widgets._region_picker import RegionPicker
@@ -66,8 +65,8 @@ class BudgetPanel(Panel):
         inputs = [self.task, *layers, self.pixel.box, *self.form.widgets, self.exposure]
         self.lay_out(Container(widgets=inputs), more, self._actions.native, self.plot, self.table)
         self.native.setMinimumWidth(400)
-        if input_layers([viewer.layers.selection.active]):
-            self.image.value = viewer.layers.selection.active
+        self.keep_current(self._more.reset_choices)
+        self.choose(viewer.layers.selection.active)
         for box in (self.task, *layers):
             box.changed.connect(self._show_what_applies)
         self._show_what_applies()
@@ -77,11 +76,6 @@ class BudgetPanel(Panel):
         """The chosen layers that the task measures."""
         boxes = (self.edge,) if self.task.value == BUDGET else (self.still, self.moving)
         return [box.value for box in boxes if box.value is not None]
-
-    def reset_choices(self, *args: Any) -> None:
-        super().reset_choices(*args)
-        if hasattr(self, "plot"):  # magicgui also calls this while the widget is being built
-            self._more.reset_choices()
 
     def _show_what_applies(self) -> None:
         is_budget, has_edge = self.task.value == BUDGET, bool(self.edges)

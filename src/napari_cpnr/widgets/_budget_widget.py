@@ -23,7 +23,6 @@ from napari_cpnr.report.tables import headline
 from napari_cpnr.restore._choice import ChosenPsf
 from napari_cpnr.restore._typed import TypedBudget
 from napari_cpnr.widgets._budget_panel import BudgetPanel
-from napari_cpnr.widgets._dialogs import ask_where_to_save
 from napari_cpnr.widgets._docking import opened
 from napari_cpnr.widgets._finding_layers import FindingLayers
 from napari_cpnr.widgets._layers import Source, layer_data
@@ -48,7 +47,7 @@ class BudgetWidget(BudgetPanel):
         self.blur_button.changed.connect(self.blur_image)
         self.restore_button.changed.connect(self.open_restore)
         self.psf_button.changed.connect(self.add_psf)
-        self.save_button.changed.connect(self._ask_to_save)
+        self.on_save(self.save_button, self.save, "blur", TABLES + FIGURES)
         self._forget()
 
     def job(self) -> Job:
@@ -107,11 +106,7 @@ class BudgetWidget(BudgetPanel):
 
     def save(self, path: Path) -> None:
         findings, sources = [self.finding] if self.finding else [], self._sources
-        warnings = [text for each in findings for text in each.warnings]
-        self.start(
-            lambda _progress: export([path], findings, sources),
-            lambda _: self.show_result([f"Saved {path}"], shortened(warnings, "the export")),
-        )
+        self.start_saving(path, lambda: export([path], findings, sources))
 
     def _budget(self, typed: TypedBudget, edges: list[Image]) -> Callable[..., Finding]:
         pitch = None if edges else self._pitch()
@@ -201,7 +196,3 @@ class BudgetWidget(BudgetPanel):
     def _on_region_edited(self, event: Any) -> None:
         if event.source is self.region.box.value:
             self._forget()
-
-    def _ask_to_save(self) -> None:
-        if path := ask_where_to_save(self.native, self.task.value, TABLES + FIGURES):
-            self.save(path)

@@ -6,7 +6,6 @@ from typing import Any
 
 from magicgui.widgets import ComboBox, Container, PushButton
 from napari.viewer import Viewer
-from qtpy.QtWidgets import QFileDialog
 
 from napari_cpnr import io
 from napari_cpnr.analysis.catphan import KEY, analysed, findings_of, middle_slice, module_of
@@ -19,13 +18,13 @@ from napari_cpnr.core.typed import typed_spacing
 from napari_cpnr.io._series import with_typed_spacing
 from napari_cpnr.measure import Catphan
 from napari_cpnr.report._save import export_catphan
-from napari_cpnr.report.export import FIGURES, PAGES, TABLES
+from napari_cpnr.report.export import REPORTS
 from napari_cpnr.report.plots import overview
-from napari_cpnr.widgets._dialogs import ask_where_to_save
+from napari_cpnr.widgets._dialogs import ROI_FILES
 from napari_cpnr.widgets._finding_layers import FindingLayers
 from napari_cpnr.widgets._finding_views import Plot, Table
 from napari_cpnr.widgets._forms import button_row, text_box
-from napari_cpnr.widgets._layers import Source, bring_into_view, input_layers
+from napari_cpnr.widgets._layers import Source, bring_into_view
 from napari_cpnr.widgets._measure_panel import lacks_spacing
 from napari_cpnr.widgets._panel import Job, Panel, shortened
 from napari_cpnr.widgets._roi_layer import RoiLayer, new_shapes, slices_text, with_slices
@@ -87,16 +86,14 @@ class CatphanWidget(Panel):
             self.table,
         )
         self.native.setMinimumWidth(380)
-        if input_layers([napari_viewer.layers.selection.active]):
-            self.image.value = napari_viewer.layers.selection.active
+        self.choose(napari_viewer.layers.selection.active)
+        self.follow_opened_images(lambda _: self.rois is None and not self.worker.is_busy)
         self.image.changed.connect(self._forget)
         self.module.changed.connect(self._go_to_module)
         self.slices.native.returnPressed.connect(self.reslice)
-        self.save_button.changed.connect(
-            lambda: self._ask(self.save, "catphan", PAGES[:1] + TABLES + FIGURES)
-        )
-        self.save_rois_button.changed.connect(lambda: self._ask(self.save_rois, "rois", [".json"]))
-        self.load_button.changed.connect(self._ask_to_load)
+        self.on_save(self.save_button, self.save, "catphan", REPORTS)
+        self.on_save(self.save_rois_button, self.save_rois, "rois", [".json"])
+        self.on_load(self.load_button, self.load_rois, ROI_FILES)
         self._forget()
 
     def on_closed(self) -> None:
@@ -127,18 +124,13 @@ class CatphanWidget(Panel):
     def save_rois(self, path: Path) -> None:
         with self.showing_errors():
             io.write_rois(path, list(self._results()[0].rois.values()))
-            self.show_result([f"Saved {path}"])
+            self.show_line(f"Saved {path}")
 
     def save(self, path: Path) -> None:
         with self.showing_errors():
             found, image = self._results()
             sources = image.metadata.get("source_paths", ())
-            self.start(
-                lambda _progress: export_catphan([path], found, image, sources),
-                lambda _: self.show_result(
-                    [f"Saved {path}"], shortened(found.warnings, "the report")
-                ),
-            )
+            self.start_saving(path, lambda: export_catphan([path], found, image, sources))
 
     def _steps(self) -> list[CatphanStep]:
         rois = list(self.found.rois.values()) if self.found and self._are_rois_own else []
@@ -260,13 +252,3 @@ class CatphanWidget(Panel):
         rois, self.rois = self.rois, None
         if rois is not None:
             rois.close(remove=remove)
-
-    def _ask(self, save: Any, stem: str, suffixes: Sequence[str]) -> None:
-        if path := ask_where_to_save(self.native, stem, suffixes):
-            save(path)
-
-    def _ask_to_load(self) -> None:
-        if name := QFileDialog.getOpenFileName(self.native, "Load ROIs", "", "ROIs (*.json *.csv)")[
-            0
-        ]:
-            self.load_rois(Path(name))

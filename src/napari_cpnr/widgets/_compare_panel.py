@@ -32,6 +32,10 @@ def _before_filtering(layer: Any, layers: Sequence[Any]) -> Any:
     return max(sources, key=lambda each: len(each.name), default=layer)
 
 
+def _is_what_was_removed(layer: Any) -> bool:
+    return str((layer.metadata.get("settings") or {}).get("method")).endswith("removed")
+
+
 class ComparePanel(NoisePanel):
     def __init__(self, viewer: Viewer) -> None:
         super().__init__(viewer, "The layer that all the filters are run on.", "Compare")
@@ -108,17 +112,17 @@ class ComparePanel(NoisePanel):
         self.match_cpnr.changed.connect(lambda is_on: setattr(self.reduction, "enabled", not is_on))
         self.image.changed.connect(self.methods.refresh)
         on_hover(self, self.methods.refresh)
+        self.keep_current(self._more.reset_choices, self.methods.refresh)
+        self.follow_opened_images(self._is_another_scene)
 
     def make_room_for_table(self) -> None:
         """Whole columns, as half of a number reads as another. Many filters still scroll."""
         wanted = self.table.full_width + _MARGINS_PX
         self.native.setMinimumWidth(min(max(wanted, _WIDTHS_PX[0]), _WIDTHS_PX[1]))
 
-    def reset_choices(self, *args: Any) -> None:
-        super().reset_choices(*args)
-        if hasattr(self, "scores"):  # magicgui also calls this while the widget is being built
-            self._more.reset_choices()
-            self.methods.refresh()
+    def _is_another_scene(self, layer: Any) -> bool:
+        """One of the same shape may be a repeat, a reference or a rival's result."""
+        return self.image.value is None or layer.data.shape != self.image.value.data.shape
 
     def _entries(self) -> list[tuple[str, Any]]:
         image, ours = self.image.value, list(self.stage.images.values())[1:]
@@ -127,6 +131,7 @@ class ComparePanel(NoisePanel):
             for each in input_layers(self._viewer.layers)
             if each is not image
             and each not in ours
+            and not _is_what_was_removed(each)
             and image is not None
             and each.data.shape == image.data.shape
         ]

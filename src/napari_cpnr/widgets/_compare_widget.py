@@ -17,12 +17,11 @@ from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array, Image
 from napari_cpnr.core.parallel import Progress
 from napari_cpnr.report._save import export_comparison
-from napari_cpnr.report.export import FIGURES, PAGES, TABLES
+from napari_cpnr.report.export import REPORTS
 from napari_cpnr.report.outputs import compared_image
 from napari_cpnr.report.plots import overview
 from napari_cpnr.report.scorecard import summary_of
 from napari_cpnr.widgets._compare_panel import ComparePanel
-from napari_cpnr.widgets._dialogs import ask_where_to_save
 from napari_cpnr.widgets._layers import LayerData, Source, fit_view
 from napari_cpnr.widgets._method_forms import typed_assignments
 from napari_cpnr.widgets._panel import Job, shortened
@@ -72,7 +71,7 @@ class CompareWidget(ComparePanel):
         self.card: compare.Scorecard | None = None
         self._compared: Compared | None = None
         self.intervals.changed.connect(self._show_table)
-        self.save_button.changed.connect(self._ask_to_save)
+        self.on_save(self.save_button, self.save, "comparison", REPORTS)
 
     def on_closed(self) -> None:
         super().on_closed()
@@ -140,7 +139,7 @@ class CompareWidget(ComparePanel):
 
         def work(progress: Progress) -> tuple[compare.Scorecard, list[Finding], Array]:
             card = compared.score(progress)
-            findings = findings_of(card, unit)
+            findings = findings_of(card, compared.image)
             return card, findings, overview(findings)
 
         def show(outcome: tuple[compare.Scorecard, list[Finding], Array]) -> None:
@@ -148,9 +147,10 @@ class CompareWidget(ComparePanel):
             self.scores.show()
             self._show_table()
             self.plot.show_findings(findings)
-            self.show_result(summary, shortened(self.card.warnings, "the report"))
+            self.show_result(summary, shortened(findings[0].warnings, "the report"))
             self.stage.set_plots(picture)
             self.viewing.show()
+            self.scroll_to(self.viewing.form.native)
 
         self.start(work, show)
         self.show_result(
@@ -162,16 +162,10 @@ class CompareWidget(ComparePanel):
         assert card is not None
         assert compared is not None
         image, index = as_in_view(self._viewer, compared.original, compared.image)
-        self.start(
-            lambda _progress: export_comparison([path], card, image, compared.source_paths, index),
-            lambda _: self.show_result([f"Saved {path}"], shortened(card.warnings, "the report")),
-        )
+        sources = compared.source_paths
+        self.start_saving(path, lambda: export_comparison([path], card, image, sources, index))
 
     def _show_table(self) -> None:
         if self.card is not None:
             self.table.show_card(self.card, self.intervals.value)
             self.make_room_for_table()
-
-    def _ask_to_save(self) -> None:
-        if path := ask_where_to_save(self.native, "comparison", PAGES[:1] + TABLES + FIGURES):
-            self.save(path)

@@ -62,8 +62,7 @@ class CpnrWidget(FilterPanel):
         self.preset.changed.connect(self._show_preset)
         self.recipe.changed.connect(self._on_recipe_edited)
         self.reduction.changed.connect(self._show_what_applies)
-        self.image.changed.connect(self._show_what_applies)
-        self._show_what_applies()
+        self.enable_for_volumes(self.volumetric)
         self.preview_follows(self.preset, self.recipe, self.reduction, self.volumetric)
 
     def step(self) -> FilterStep:
@@ -83,7 +82,6 @@ class CpnrWidget(FilterPanel):
 
     def _show_what_applies(self) -> None:
         self.strength.visible = not self.reduction.value
-        self.volumetric.enabled = self.image.value is not None and self.image.value.ndim > 2
 
     def _show_preset(self) -> None:
         self.recipe.enabled = self.preset.value not in COMPOUND

@@ -1,5 +1,6 @@
 """The Nonlinear response widget."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,6 @@ from napari_cpnr.denoise._registry import find_filter
 from napari_cpnr.report.export import FIGURES, TABLES, export
 from napari_cpnr.report.plots import picture, views_of
 from napari_cpnr.report.tables import headline
-from napari_cpnr.widgets._dialogs import ask_where_to_save
 from napari_cpnr.widgets._finding_layers import FindingLayers
 from napari_cpnr.widgets._finding_views import Plot
 from napari_cpnr.widgets._forms import button_row
@@ -92,7 +92,7 @@ class DistortionWidget(Panel):
         self.background.changed.connect(self._show_what_applies)
         self.map_cnr.changed.connect(self._show_layers)
         self.plot.view_changed.connect(self._show_layers)
-        self.export_button.changed.connect(self._ask_to_export)
+        self.on_save(self.export_button, self.export, "distortion", TABLES + FIGURES)
         self._show_what_applies()
 
     def job(self) -> Job:
@@ -132,9 +132,13 @@ class DistortionWidget(Panel):
             self._show_layers()
             self._viewer.reset_view()
             self.show_result([headline(findings[0], "\n"), _WHERE], findings[0].warnings)
-            self.scroll_to(self.plot)
+            self.scroll_to(self._results.native)
 
         return work, show
+
+    def export(self, path: Path) -> None:
+        findings, sources = self.findings, self._sources
+        self.start_saving(path, lambda: export([path], findings, sources))
 
     def _cnr_choices(self, _box: Any) -> list[tuple[str, int]]:
         cnrs = self.findings[0].result.cnr[::-1] if self.findings else ()
@@ -160,11 +164,3 @@ class DistortionWidget(Panel):
     def _show_what_applies(self) -> None:
         self.image.visible = is_own = self.background.value == _OWN
         self.region.show(is_own)
-
-    def _ask_to_export(self) -> None:
-        if path := ask_where_to_save(self.native, "distortion", TABLES + FIGURES):
-            findings, sources = self.findings, self._sources
-            self.start(
-                lambda _progress: export([path], findings, sources),
-                lambda _: self.show_result([f"Saved {path}"]),
-            )

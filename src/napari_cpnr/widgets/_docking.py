@@ -3,10 +3,12 @@
 from typing import Any
 
 from napari.viewer import Viewer
+from npe2 import PluginManager
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QApplication, QDockWidget, QMainWindow, QWidget
 
 _OURS = "napari_cpnr_panel"
+_BY_MENU, _BY_SCRIPT = " (CPNR)", " (napari-cpnr)"
 
 
 def tab_when_docked(panel: QWidget) -> None:
@@ -47,8 +49,22 @@ def tab_when_docked(panel: QWidget) -> None:
 
 
 def opened(viewer: Viewer, name: str) -> Any:
-    """Another of our widgets, brought to the front."""
-    dock, widget = viewer.window.add_plugin_dock_widget("napari-cpnr", name)
-    dock.show()
-    dock.raise_()
+    """One of our widgets, brought to the front.
+
+    napari's menus and its `add_plugin_dock_widget` name a dock differently, and each would open a
+    second widget beside the other's. This finds either, and names a new one as the others are.
+    """
+    docked = viewer.window.dock_widgets
+    is_scripted = any(title.endswith(_BY_SCRIPT) for title in docked)
+    widget: Any = docked.get(name + _BY_MENU, docked.get(name + _BY_SCRIPT))
+    if widget is None:
+        (declared,) = (each for each in _declared_widgets() if each.display_name == name)
+        widget = declared.get_callable()(viewer)
+        viewer.window.add_dock_widget(widget, name=name + (_BY_SCRIPT if is_scripted else _BY_MENU))
+    widget.native.parent().show()
+    widget.native.parent().raise_()
     return widget
+
+
+def _declared_widgets() -> list[Any]:
+    return PluginManager.instance().get_manifest("napari-cpnr").contributions.widgets or []

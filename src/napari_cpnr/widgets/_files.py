@@ -13,6 +13,7 @@ from napari_cpnr.core.image import Image
 from napari_cpnr.core.lazy import is_lazy
 from napari_cpnr.io._files import RAW_SUFFIXES, is_zarr
 from napari_cpnr.io._read import looks_readable
+from napari_cpnr.widgets._arrival import expect_arrivals
 from napari_cpnr.widgets._layers import UNITLESS_SCALE, LayerData, Source, layer_data
 
 Paths = str | list[str]
@@ -30,6 +31,7 @@ def get_reader(path: Paths) -> Callable[[Paths], list[LayerData]] | None:
 
 
 def read_layers(path: Paths) -> list[LayerData]:
+    expect_arrivals()
     try:
         return [announced_layer(image) for image in _read(path)]
     except InputError as error:

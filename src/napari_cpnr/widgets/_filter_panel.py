@@ -14,7 +14,7 @@ from napari_cpnr.denoise._slice_view import SliceView
 from napari_cpnr.report.summary import Denoised, summary_lines
 from napari_cpnr.widgets._filter_layers import layers_of
 from napari_cpnr.widgets._forms import button_row
-from napari_cpnr.widgets._layers import LayerData, Source, input_layers, ready_to_show
+from napari_cpnr.widgets._layers import LayerData, Source, ready_to_show
 from napari_cpnr.widgets._noise_form import NoiseForm
 from napari_cpnr.widgets._panel import Job, Panel
 from napari_cpnr.widgets._places import nearest_slice, visible_slice
@@ -36,16 +36,8 @@ class NoisePanel(Panel):
             "different seeds.",
         )
         self.noise = NoiseForm(viewer, lambda: self.image.value)
+        self.keep_current(self.noise.reset_choices)
         self.choose(viewer.layers.selection.active)
-
-    def reset_choices(self, *args: Any) -> None:
-        super().reset_choices(*args)
-        if hasattr(self, "noise"):  # magicgui also calls this while the widget is being built
-            self.noise.reset_choices()
-
-    def choose(self, layer: Any) -> None:
-        if layer is not None and input_layers([layer]):
-            self.image.value = layer
 
 
 class FilterPanel(NoisePanel):
@@ -81,7 +73,7 @@ class FilterPanel(NoisePanel):
         self.preview_follows(self.image, self.strength, self.noise)
         self.noise.region.changed.connect(self._follow_region)
         self._follow_region()
-        viewer.layers.events.inserted.connect(self._on_layer_added)
+        self.follow_opened_images(lambda _: self.noise.source.value != "repeat")
 
     def step(self) -> FilterStep:
         """The inputs, copied out of the widgets for another thread."""
@@ -133,6 +125,14 @@ class FilterPanel(NoisePanel):
         for widget in widgets:
             widget.changed.connect(self.previewer.refresh)
 
+    def enable_for_volumes(self, *boxes: Any) -> None:
+        def enable() -> None:
+            for box in boxes:
+                box.enabled = self.image.value is not None and self.image.value.ndim > 2
+
+        self.image.changed.connect(enable)
+        enable()
+
     def on_closed(self) -> None:
         super().on_closed()
         self.preview.value = False
@@ -162,9 +162,3 @@ class FilterPanel(NoisePanel):
     def _follow_region(self) -> None:
         if (shapes := self.noise.region.value) is not None:
             shapes.events.data.connect(self.previewer.refresh)
-
-    def _on_layer_added(self, event: Any) -> None:
-        """A newly opened image becomes the input, unless it may be the repeat of this one."""
-        if not Panel.is_any_adding_layers and self.noise.source.value != "repeat":
-            self.reset_choices()
-            self.choose(event.value)

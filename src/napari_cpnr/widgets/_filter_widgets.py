@@ -43,8 +43,7 @@ class FilterWidget(FilterPanel):
             )
             self.preview_follows(self.form, *self.form.upfront)
             self.show_result([known.description])
-            self.image.changed.connect(self._show_what_applies)
-            self._show_what_applies()
+            self.enable_for_volumes(*self.form.upfront)
             return
         self.noise.append(self.seed)
         self.lay_out(inputs, folded("Noise", self.noise), self.files.native)
@@ -61,10 +60,6 @@ class FilterWidget(FilterPanel):
 
     def show_used(self, step: FilterStep, result: Denoised) -> None:
         self.form.show_used(result.settings["parameters"])
-
-    def _show_what_applies(self) -> None:
-        for box in self.form.upfront:
-            box.enabled = self.image.value is not None and self.image.value.ndim > 2
 
 
 class BilateralWidget(FilterWidget):

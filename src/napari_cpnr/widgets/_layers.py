@@ -56,14 +56,18 @@ def ready_to_show(layers: Sequence[LayerData], index: tuple[int, ...]) -> list[L
 
 
 def add_layer(viewer: Viewer, layer: LayerData) -> ImageLayer:
-    """With a contrast slider that covers the values. napari's would stop at the window."""
     data, options, _ = layer
     added = cast(ImageLayer, viewer.add_image(data, **options))
-    low, high = added.contrast_limits
-    is_slow = added.multiscale or is_lazy(data)  # the window would wait for its slices
-    values = np.r_[low, high, (2 * low - high, 2 * high - low) if is_slow else finite_sample(data)]
-    added.contrast_limits_range = (float(values.min()), float(values.max()))
+    free_contrast(added)
     return added
+
+
+def free_contrast(layer: ImageLayer) -> None:
+    """Makes its contrast slider cover the values. napari's would stop at the window."""
+    (low, high), data = layer.contrast_limits, cast(Any, layer.data)
+    is_slow = layer.multiscale or is_lazy(data)  # the window would wait for its slices
+    values = np.r_[low, high, (2 * low - high, 2 * high - low) if is_slow else finite_sample(data)]
+    layer.contrast_limits_range = (float(values.min()), float(values.max()))
 
 
 def _layer_metadata(image: Image) -> dict[str, Any]:

@@ -1,21 +1,17 @@
 """What the Measure widget looks like. What it does is in its subclass."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import ComboBox, Container, LineEdit, PushButton
 from napari.viewer import Viewer
-from qtpy.QtWidgets import QFileDialog
 
 from napari_cpnr.analysis.catalogue import MEASURES
 from napari_cpnr.analysis.finding import Finding
 from napari_cpnr.analysis.results import Results
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Image
-from napari_cpnr.report.export import FIGURES, TABLES
 from napari_cpnr.report.tables import headline, label_among, quantity_text
-from napari_cpnr.widgets._dialogs import ask_where_to_save
 from napari_cpnr.widgets._finding_views import Plot, Table
 from napari_cpnr.widgets._forms import align_labels, button_row, folded
 from napari_cpnr.widgets._layers import Source, input_layers
@@ -75,15 +71,10 @@ class MeasurePanel(Panel):
         ]
         self.lay_out(Container(widgets=inputs), *below)
         self.insert(1, self._tools)
+        self.keep_current(self._all_forms.reset_choices, self.more.refresh)
 
     def refresh(self, _event: Any = None) -> None:
         raise NotImplementedError
-
-    def reset_choices(self, *args: Any) -> None:
-        super().reset_choices(*args)
-        if hasattr(self, "_files"):  # magicgui also calls this while the widget is being built
-            self._all_forms.reset_choices()
-            self.more.refresh()
 
     def show_options(self) -> None:
         key = self.kind.value
@@ -129,17 +120,6 @@ class MeasurePanel(Panel):
             self.show_result(
                 shortened(lines, "Results"), shortened([*notes, *errors, *warnings], "Results")
             )
-
-    def ask_where_to_export(self) -> Path | None:
-        return ask_where_to_save(self.native, "results", TABLES + FIGURES)
-
-    def ask_for_roi_file(self, *, to_save: bool) -> Path | None:
-        if to_save:
-            name, _ = QFileDialog.getSaveFileName(self.native, "Save ROIs", "rois.json", "(*.json)")
-        else:
-            kinds = "ROIs (*.json *.csv *.tsv *.txt);;All files (*)"
-            name, _ = QFileDialog.getOpenFileName(self.native, "Load ROIs", "", kinds)
-        return Path(name) if name else None
 
 
 def lacks_spacing(image: Image) -> bool:

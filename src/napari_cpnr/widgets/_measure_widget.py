@@ -1,6 +1,6 @@
 """The Measure widget."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +14,9 @@ from napari_cpnr.analysis.run import snapped
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
 from napari_cpnr.core.roi import Roi
-from napari_cpnr.report.export import TABLES, export
+from napari_cpnr.report.export import FIGURES, TABLES, export
 from napari_cpnr.report.plots import picture
+from napari_cpnr.widgets._dialogs import ROI_FILES
 from napari_cpnr.widgets._finding_layers import OWNER, FindingLayers
 from napari_cpnr.widgets._layers import bring_into_view, covering, input_layers
 from napari_cpnr.widgets._measure_forms import on_edit
@@ -67,10 +68,9 @@ class MeasureWidget(MeasurePanel):
         self.image.changed.connect(self._prepare_soon)
         self.draw_button.changed.connect(self.arm)
         self.plot.view_changed.connect(self._paint)
-        ask = self.ask_for_roi_file
-        self.export_button.changed.connect(lambda: _with(self.ask_where_to_export(), self.export))
-        self.save_button.changed.connect(lambda: _with(ask(to_save=True), self.save_rois))
-        self.load_button.changed.connect(lambda: _with(ask(to_save=False), self.load_rois))
+        self.on_save(self.export_button, self.export, "results", TABLES + FIGURES)
+        self.on_save(self.save_button, self.save_rois, "rois", [".json"])
+        self.on_load(self.load_button, self.load_rois, ROI_FILES)
         options = [widget for form in self.forms.values() for widget in form]
         on_edit([self.slices, self.first, self.second, *options], self.refresh)
         on_edit([self.spacing, *self.response], self._refresh_all)
@@ -296,8 +296,3 @@ class MeasureWidget(MeasurePanel):
 
         if findings:
             self._painter.start(lambda _: picture(findings, view), show)
-
-
-def _with(path: Path | None, action: Callable[[Path], None]) -> None:
-    if path is not None:
-        action(path)

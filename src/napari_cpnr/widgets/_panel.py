@@ -2,31 +2,25 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import ComboBox, Container, Label, PushButton
 from napari.viewer import Viewer
-from qtpy.QtCore import Qt, QTimer
-from qtpy.QtWidgets import (
-    QFrame,
-    QLabel,
-    QProgressBar,
-    QScrollArea,
-    QSizePolicy,
-    QVBoxLayout,
-    QWidget,
-)
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QLabel, QProgressBar, QSizePolicy, QWidget
 
 from napari_cpnr.core.errors import OUT_OF_MEMORY, InputError
 from napari_cpnr.core.parallel import Progress
+from napari_cpnr.widgets._dialogs import ask_what_to_load, ask_where_to_save
 from napari_cpnr.widgets._docking import tab_when_docked
 from napari_cpnr.widgets._forms import align_labels, button_row, layer_box
 from napari_cpnr.widgets._layers import LayerData, add_layer, input_layers
+from napari_cpnr.widgets._scroller import Scroller
 from napari_cpnr.widgets._worker import Worker
 
 _COLOURS = {"warning": "#c77c00", "error": "#e5534b"}  # legible in the dark and the light theme
 _MOST_LINES = 4
-_LAYOUT_MS = 100
 _MARK = "⚠ "  # long warnings wrap, and would run into each other
 
 Job = tuple[Callable[[Progress], Any], Callable[[Any], None]]
@@ -37,11 +31,12 @@ class Panel(Container[Any]):
     """A subclass adds its inputs with `lay_out`, and says in `job` what Run does."""
 
     is_any_adding_layers = False
+    image: ComboBox  # in the widgets that take one
 
     def __init__(self, viewer: Viewer, run_text: str = "Run") -> None:
+        self._resets: list[Callable[[], None]] = []
         super().__init__(labels=False)
         self._viewer = viewer
-        self.is_adding_layers = False
         self.run_button = PushButton(text=run_text, name="run")
         self.cancel_button = PushButton(text="Cancel", name="cancel", enabled=False)
         self.progress_bar = QProgressBar(self.native)
@@ -73,35 +68,55 @@ class Panel(Container[Any]):
         align_labels(inputs)
         self.extend([inputs, row, self.status, self.caveats])
         self.native.layout().insertWidget(2, self.progress_bar)
-        rest = QWidget()
-        layout = QVBoxLayout(rest)
-        layout.setContentsMargins(0, 0, 0, 0)
-        for widget in below:
-            layout.addWidget(widget)
-        layout.addStretch()
-        scroller = self._scroller = QScrollArea()
-        scroller.setWidget(rest)
-        scroller.setWidgetResizable(True)
-        scroller.setFrameShape(QFrame.Shape.NoFrame)
-        scroller.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.native.layout().addWidget(scroller, 1)
+        self._scroller = Scroller(below)
+        self.native.layout().addWidget(self._scroller, 1)
         self.native.setMinimumWidth(330)
         self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
 
     def image_box(self, name: str, label: str, tooltip: str, empty: str = "") -> ComboBox:
         return layer_box(lambda: input_layers(self._viewer.layers), name, label, tooltip, empty)
 
+    def choose(self, layer: Any) -> None:
+        """As the input of a widget that has one `image`, if it can be one."""
+        if input_layers([layer]):
+            self.image.value = layer
+
+    def follow_opened_images(self, is_wanted: Callable[[Any], bool]) -> None:
+        """An image that the user opens becomes the input, unlike the layers that widgets add."""
+        self._wants_opened = is_wanted
+        self._viewer.layers.events.inserted.connect(self._on_layer_opened)
+
+    def keep_current(self, *resets: Callable[[], None]) -> None:
+        """For lists of layers that are not among the inputs, which magicgui keeps current."""
+        self._resets += resets
+
+    def reset_choices(self, *args: Any) -> None:
+        super().reset_choices(*args)
+        for reset in self._resets:
+            reset()
+
     def scroll_to(self, result: QWidget) -> None:
-        """Once the messages above it have taken their room."""
-        timer = QTimer(result)
-        timer.setSingleShot(True)
-        timer.timeout.connect(lambda: self._scroller.ensureWidgetVisible(result, 0, 0))
-        timer.timeout.connect(timer.deleteLater)
-        timer.start(_LAYOUT_MS)
+        self._scroller.scroll_to(result)
 
     def run(self) -> None:
+        self.begin(self.job)
+
+    def begin(self, job: Callable[[], Job]) -> None:
         with self.showing_errors():
-            self.start(*self.job())
+            self.start(*job())
+
+    def start_saving(self, path: Path, write: Callable[[], object]) -> None:
+        """In the background. The warnings on the results stay in view."""
+        caveats = self.caveats.value.splitlines()
+        self.start(lambda _: write(), lambda _: self.show_result([f"Saved {path}"], caveats))
+
+    def on_save(
+        self, button: PushButton, save: Callable[[Path], None], stem: str, suffixes: Sequence[str]
+    ) -> None:
+        self._on_file(button, lambda: ask_where_to_save(self.native, stem, suffixes), save)
+
+    def on_load(self, button: PushButton, load: Callable[[Path], None], kinds: str) -> None:
+        self._on_file(button, lambda: ask_what_to_load(self.native, kinds), load)
 
     def start(self, work: Callable[[Progress], Any], on_done: Callable[[Any], None]) -> None:
         self.run_button.enabled, self.cancel_button.enabled = False, True
@@ -116,11 +131,11 @@ class Panel(Container[Any]):
             self.show_result(["Cancelled."])
 
     def add_layers(self, layers: Iterable[LayerData]) -> list[Any]:
-        self.is_adding_layers = Panel.is_any_adding_layers = True
+        Panel.is_any_adding_layers = True
         try:
             return [add_layer(self._viewer, layer) for layer in layers]
         finally:
-            self.is_adding_layers = Panel.is_any_adding_layers = False
+            Panel.is_any_adding_layers = False
 
     def show_result(self, lines: Sequence[str], warnings: Sequence[str] = ()) -> None:
         _show(self.status, "\n".join(lines))
@@ -147,6 +162,21 @@ class Panel(Container[Any]):
         except InputError as error:
             self.show_error(error)
 
+    def _on_file(
+        self, button: PushButton, ask: Callable[[], Path | None], use: Callable[[Path], None]
+    ) -> None:
+        def on_click() -> None:
+            if (path := ask()) is not None:
+                use(path)
+
+        button.changed.connect(on_click)
+
+    def _on_layer_opened(self, event: Any) -> None:
+        layer = event.value
+        if not Panel.is_any_adding_layers and input_layers([layer]) and self._wants_opened(layer):
+            self.reset_choices()
+            self.choose(layer)
+
     def _on_parent_changed(self) -> None:
         if self.native.parent() is None:
             self.on_closed()
@@ -157,7 +187,8 @@ class Panel(Container[Any]):
     def _show_progress(self, share: float) -> None:
         # Until the first report the kernels may be compiling, so the bar only shows activity.
         self.progress_bar.setRange(0, 100 if share else 0)
-        self.progress_bar.setValue(round(100 * share))
+        if share:  # this repaints the window at once, with any layers that were just added
+            self.progress_bar.setValue(round(100 * share))
 
     def _show_idle(self) -> None:
         self.run_button.enabled, self.cancel_button.enabled = True, False

@@ -8,7 +8,6 @@ from typing import Any
 
 from magicgui.widgets import ComboBox, Container, FloatSlider, PushButton
 from napari.viewer import Viewer
-from qtpy.QtWidgets import QFileDialog
 
 from napari_cpnr import compare, ct, io
 from napari_cpnr.analysis.scorecard import title_of
@@ -25,10 +24,9 @@ from napari_cpnr.denoise import filter_names
 from napari_cpnr.denoise._registry import find_filter
 from napari_cpnr.report.reconstruction import summary_of
 from napari_cpnr.widgets._compare_widget import Compared
-from napari_cpnr.widgets._dialogs import ask_where_to_save
 from napari_cpnr.widgets._docking import opened
 from napari_cpnr.widgets._forms import button_row, folded, text_box
-from napari_cpnr.widgets._layers import ROLE, Source, fit_view, input_layers, layer_data
+from napari_cpnr.widgets._layers import ROLE, Source, fit_view, layer_data
 from napari_cpnr.widgets._method_forms import NONE, MethodChoice, MethodForm
 from napari_cpnr.widgets._panel import Job, Panel, shortened
 from napari_cpnr.widgets._scan_forms import CountsForm, GeometryForm, VolumeForm, base_choices
@@ -147,20 +145,15 @@ class ReconstructWidget(Panel):
 
         self.result: ct.Reconstruction | None = None
         self._preview: Any = None
-        if input_layers([napari_viewer.layers.selection.active]):
-            self.image.value = napari_viewer.layers.selection.active
+        self.keep_current(self.counts_form.reset_choices)
+        self.choose(napari_viewer.layers.selection.active)
         for box in (self.image, self.base, self.form.method):
             box.changed.connect(self._show_known)
-        self.preview_button.changed.connect(lambda: self._begin(self._preview_job))
-        self.study_button.changed.connect(lambda: self._begin(self._study_job))
-        self.geometry_form.load.changed.connect(self._ask_to_load)
-        self.geometry_form.save.changed.connect(self._ask_to_save)
+        self.preview_button.changed.connect(lambda: self.begin(self._preview_job))
+        self.study_button.changed.connect(lambda: self.begin(self._study_job))
+        self.on_load(self.geometry_form.load, self.load_geometry, "Geometry (*.json)")
+        self.on_save(self.geometry_form.save, self.save_geometry, "geometry", [".json"])
         self._show_known()
-
-    def reset_choices(self, *args: Any) -> None:
-        super().reset_choices(*args)
-        if hasattr(self, "counts_form"):  # magicgui also calls this while the widget is being built
-            self.counts_form.reset_choices()
 
     def job(self) -> Job:
         def show(result: ct.Reconstruction) -> None:
@@ -184,11 +177,7 @@ class ReconstructWidget(Panel):
                     "Preview or reconstruct first: the geometry is saved as it was used."
                 )
             ct.write_geometry(path, self.result.geometry)
-            self.show_result([f"Saved {path}"])
-
-    def _begin(self, job: Any) -> None:
-        with self.showing_errors():
-            self.start(*job())
+            self.show_line(f"Saved {path}")
 
     def _request(self) -> _Request:
         geometry = self.geometry_form.typed(self.base.value)
@@ -310,11 +299,3 @@ class ReconstructWidget(Panel):
             )
             if "detector" not in known:
                 self._geometry_fold.toggleButton().setChecked(True)
-
-    def _ask_to_load(self) -> None:
-        if name := QFileDialog.getOpenFileName(self.native, "Load a geometry", "", "(*.json)")[0]:
-            self.load_geometry(Path(name))
-
-    def _ask_to_save(self) -> None:
-        if path := ask_where_to_save(self.native, "geometry", [".json"]):
-            self.save_geometry(path)

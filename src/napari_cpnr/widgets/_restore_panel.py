@@ -11,7 +11,6 @@ from napari_cpnr.restore._typed import HINTS, TypedBudget
 from napari_cpnr.widgets._budget_form import BudgetForm, PixelSize
 from napari_cpnr.widgets._finding_views import Plot, Table
 from napari_cpnr.widgets._forms import folded, text_box
-from napari_cpnr.widgets._layers import input_layers
 from napari_cpnr.widgets._panel import Panel
 from napari_cpnr.widgets._region_picker import RegionPicker
 from napari_cpnr.widgets._side_by_side import SideBySide
@@ -76,20 +75,14 @@ class RestorePanel(Panel):
             self.save_button.native,
         )
         self.native.setMinimumWidth(400)
-        if input_layers([viewer.layers.selection.active]):
-            self.image.value = viewer.layers.selection.active
+        self.keep_current(self._more.reset_choices)
+        self.choose(viewer.layers.selection.active)
         for box in (self.image, self.blur):
             box.changed.connect(self._show_what_applies)
         self._show_what_applies()
 
-    def reset_choices(self, *args: Any) -> None:
-        super().reset_choices(*args)
-        if hasattr(self, "save_button"):  # magicgui also calls this while the widget is being built
-            self._more.reset_choices()
-
     def use_budget(self, layer: Any, typed: TypedBudget, pixel_mm: str) -> None:
-        if layer is not None:
-            self.image.value = layer
+        self.choose(layer)
         self.blur.value, self.pixel.box.value = BUDGET, pixel_mm
         self.form.fill(typed)
 

@@ -16,12 +16,11 @@ from napari_cpnr.core.image import Array, Image
 from napari_cpnr.core.parallel import Progress
 from napari_cpnr.core.typed import typed_number
 from napari_cpnr.report._save import export_restorations
-from napari_cpnr.report.export import FIGURES, PAGES, TABLES
+from napari_cpnr.report.export import REPORTS
 from napari_cpnr.report.plots import overview
 from napari_cpnr.restore import METHODS, MotionEstimate, Restoration
 from napari_cpnr.restore._canvas import checked_slices
 from napari_cpnr.restore._choice import ChosenPsf, refusal_of
-from napari_cpnr.widgets._dialogs import ask_where_to_save
 from napari_cpnr.widgets._layers import LayerData, Source, fit_view
 from napari_cpnr.widgets._panel import Job, shortened
 from napari_cpnr.widgets._restore_panel import ALL, BUDGET, LAYER, RestorePanel
@@ -47,7 +46,7 @@ class RestoreWidget(RestorePanel):
         self.card: compare.RestorationScores | None = None
         self._restored: Restored | None = None
         self.estimate_button.changed.connect(self.estimate)
-        self.save_button.changed.connect(self._ask_to_save)
+        self.on_save(self.save_button, self.save, "restoration", REPORTS)
         self._show_scores([])
 
     def on_closed(self) -> None:
@@ -101,9 +100,8 @@ class RestoreWidget(RestorePanel):
         assert done is not None
         image, index = as_in_view(self._viewer, done.original, done.image)
         sources, psf = image.metadata["source_paths"], done.psf.words
-        self.start(
-            lambda _progress: export_restorations([path], card, image, sources, index, psf),
-            lambda _: self.show_result([f"Saved {path}"], self._caveats(done, card.warnings)),
+        self.start_saving(
+            path, lambda: export_restorations([path], card, image, sources, index, psf)
         )
 
     def _psf_maker(self) -> Callable[[Image], ChosenPsf]:
@@ -139,7 +137,7 @@ class RestoreWidget(RestorePanel):
         self.viewing.begin()
         if is_new:  # else the user has zoomed in on something
             fit_view(self._viewer, done.original)
-        name, unit = done.image.metadata["name"], done.image.metadata.get("value_unit")
+        unit = done.image.metadata.get("value_unit")
         summary = summary_of(done.results, done.psf.words, unit)
 
         def work(progress: Progress) -> tuple[Any, list[Finding], Array | None]:
@@ -150,13 +148,14 @@ class RestoreWidget(RestorePanel):
                 progress=progress,
                 **done.regions,
             )
-            findings = findings_of(card, name, unit)
+            findings = findings_of(card, done.image)
             return card, findings, overview(findings) if findings[0].series else None
 
         def show(outcome: tuple[Any, list[Finding], Array | None]) -> None:
             self.card, findings, picture = outcome
             self._show_scores(findings)
-            self.show_result(summary, self._caveats(done, outcome[0].warnings))
+            self.show_result(summary, self._caveats(done, findings[0].warnings))
+            self.scroll_to(self.viewing.form.native)
             if picture is not None and done.original in self._viewer.layers:
                 self.stage.set_plots(picture)
                 self.viewing.show()
@@ -174,7 +173,3 @@ class RestoreWidget(RestorePanel):
 
     def _caveats(self, done: Restored, more: tuple[str, ...]) -> list[str]:
         return shortened(list(dict.fromkeys([*done.psf.doubts(done.image), *more])), "the report")
-
-    def _ask_to_save(self) -> None:
-        if path := ask_where_to_save(self.native, "restoration", PAGES[:1] + TABLES + FIGURES):
-            self.save(path)

@@ -7,34 +7,35 @@ import numpy as np
 from napari_cpnr import phantoms, restore
 from napari_cpnr.core.image import Image
 from napari_cpnr.measure import BEAMS
+from napari_cpnr.widgets._arrival import expect_arrivals
 from napari_cpnr.widgets._layers import LayerData, layer_data
 
 
 def chest() -> list[LayerData]:
-    return [layer_data(phantoms.chest(dose=1 / 3))]
+    return [_layer(phantoms.chest(dose=1 / 3))]
 
 
 def cbct() -> list[LayerData]:
-    return [layer_data(phantoms.cbct())]
+    return [_layer(phantoms.cbct())]
 
 
 def bands() -> list[LayerData]:
-    return list(map(layer_data, phantoms.attenuation_and_phase()))
+    return list(map(_layer, phantoms.attenuation_and_phase()))
 
 
 def projections() -> list[LayerData]:
-    return [layer_data(phantoms.scan("catphan", dose=0.25).projections)]
+    return [_layer(phantoms.scan("catphan", dose=0.25).projections)]
 
 
 def catphan() -> list[LayerData]:
-    return [layer_data(phantoms.catphan(roll_deg=4))]
+    return [_layer(phantoms.catphan(roll_deg=4))]
 
 
 def detector() -> list[LayerData]:
     """An ideal counter's edge and flat images. At 2.5 µGy of RQA5 its DQE(0) is 0.7."""
     counts = 0.7 * 2.5 * BEAMS["RQA5"] * 0.2**2
     flat = phantoms.edge(size=768, counts=(counts, counts), seed=1)
-    return [_named(flat, "Flat, 2.5 µGy"), layer_data(phantoms.edge(size=768, counts=(20, counts)))]
+    return [_named(flat, "Flat, 2.5 µGy"), _layer(phantoms.edge(size=768, counts=(20, counts)))]
 
 
 def edges() -> list[LayerData]:
@@ -43,11 +44,11 @@ def edges() -> list[LayerData]:
 
 
 def slit() -> list[LayerData]:
-    return [layer_data(phantoms.slit(angle_deg=3))]
+    return [_layer(phantoms.slit(angle_deg=3))]
 
 
 def wedge_slit() -> list[LayerData]:
-    return [layer_data(phantoms.slit(wedge=0.5))]
+    return [_layer(phantoms.slit(wedge=0.5))]
 
 
 def disk() -> list[LayerData]:
@@ -60,7 +61,7 @@ def wire() -> list[LayerData]:
 
 
 def sinusoid() -> list[LayerData]:
-    return [layer_data(phantoms.sinusoid(angle_deg=30))]
+    return [_layer(phantoms.sinusoid(angle_deg=30))]
 
 
 def noise() -> list[LayerData]:
@@ -93,11 +94,14 @@ def _in_ct_noise(truth: Image, name: str) -> list[LayerData]:
         lambda f: 400 * f * np.exp(-((f / 0.4) ** 2)), size=256, slices=10, spacing_mm=0.5
     )
     return [
-        layer_data(
-            Image(truth.data + noise.data, (2, 0.5, 0.5), {"name": name, "value_unit": "HU"})
-        )
+        _layer(Image(truth.data + noise.data, (2, 0.5, 0.5), {"name": name, "value_unit": "HU"}))
     ]
 
 
 def _named(image: Image, name: str) -> LayerData:
-    return layer_data(replace(image, metadata={**image.metadata, "name": name}))
+    return _layer(replace(image, metadata={**image.metadata, "name": name}))
+
+
+def _layer(image: Image) -> LayerData:
+    expect_arrivals()
+    return layer_data(image)

@@ -48,7 +48,7 @@ class ResultSaver:
         self.button = PushButton(
             text="Save result…", tooltip="In the background, with progress.", enabled=False
         )
-        self.button.changed.connect(self._ask)
+        panel.on_save(self.button, self.save, "denoised", _IMAGES)
         layers.events.removed.connect(self._on_layer_removed)
 
     def offer(self, layer: Any) -> None:
@@ -58,15 +58,11 @@ class ResultSaver:
         with self._panel.showing_errors():
             if self._result is None:
                 raise InputError("There is no result to save yet.")
-            image = Source.of(self._result).image()
+            image, shown = Source.of(self._result).image(), self._panel.caveats.value.splitlines()
             self._panel.start(
                 lambda progress: save(path, image, True, progress)[1],
-                lambda caveats: self._panel.show_result([f"Saved {path}"], caveats),
+                lambda caveats: self._panel.show_result([f"Saved {path}"], [*shown, *caveats]),
             )
-
-    def _ask(self) -> None:
-        if path := ask_where_to_save(self._panel.native, "denoised", _IMAGES):
-            self.save(path)
 
     def _on_layer_removed(self, event: Any) -> None:
         if event.value is self._result:

@@ -7,6 +7,7 @@ been begun on another thread, napari does not wait for it.
 import threading
 from contextlib import suppress
 from functools import cache
+from importlib import import_module
 
 _HEAD_START_S = 0.02  # for napari to note that it has begun
 
@@ -28,3 +29,4 @@ def _warm_up() -> None:
         from napari.layers.shapes._accelerated_triangulate_dispatch import warmup_numba_cache
 
         warmup_numba_cache()
+    import_module("pandas")  # napari imports it for a layer's features, in a third of a second
