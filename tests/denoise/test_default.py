@@ -10,7 +10,7 @@ import scenes
 from scipy import fft, ndimage, stats
 
 from napari_cpnr import Image, InputError, ResultWarning, denoise, io, measure
-from napari_cpnr.report.outputs import denoised_image
+from napari_cpnr.report._outputs import denoised_image
 
 WHITE = denoise.NoiseModel(offset=1, correlation=0, slice_correlation=0)
 

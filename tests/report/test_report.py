@@ -4,9 +4,9 @@ import scenes
 from matplotlib.figure import Figure
 
 from napari_cpnr import Image, denoise
-from napari_cpnr.report.figures import before_and_after, draw_bands
-from napari_cpnr.report.outputs import removed_image
-from napari_cpnr.report.summary import summary_lines
+from napari_cpnr.report._figures import before_and_after, draw_bands
+from napari_cpnr.report._outputs import removed_image
+from napari_cpnr.report._summary import summary_lines
 
 
 def test_what_was_removed_is_signed_and_has_no_padding():

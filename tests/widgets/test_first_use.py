@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QApplication, QFileDialog, QMessageBox
 
 from napari_cpnr import Image, io
 from napari_cpnr.widgets._dialogs import ask_where_to_save
-from napari_cpnr.widgets._docking import opened
+from napari_cpnr.widgets._docking import is_behind, opened
 from napari_cpnr.widgets._launch import open_viewer
 
 
@@ -84,3 +84,17 @@ def test_scrolling_past_an_input_does_not_change_it(dock):
         QApplication.sendEvent(box.native, wheel)
     assert widget.preset.value != "default"  # it is above the part that scrolls
     assert widget.noise.source.value == "image"
+
+
+def test_measure_arms_no_tool_while_another_tab_covers_it(viewer, volume_file, qtbot):
+    viewer.show()
+    measure = opened(viewer, "Measure")
+    qtbot.waitUntil(lambda: measure.is_settled, timeout=60_000)
+    opened(viewer, "CPNR")
+    qtbot.waitUntil(lambda: is_behind(measure.native))
+    (layer,) = viewer.open(volume_file, plugin="napari-cpnr")
+    qtbot.waitUntil(lambda: measure.is_settled)
+    assert list(viewer.layers) == [layer]
+    opened(viewer, "Measure")
+    qtbot.waitUntil(lambda: viewer.layers.selection.active.mode == "add_rectangle")
+    assert opened(viewer, "Catphan").image.value is layer

@@ -24,6 +24,7 @@ class Option:
     hint: str
     default: Any = ""
     choices: tuple[Any, ...] = ()
+    if_empty: str = ""
 
 
 @dataclass(frozen=True)
@@ -158,6 +159,7 @@ MEASURES = {
                 "Entropy bin",
                 "number",
                 "By default 1/256 of the ROI's range in the first image.",
+                if_empty="automatic",
             ),
         ),
         "ellipse",
@@ -181,6 +183,7 @@ MEASURES = {
                 "Air kerma (µGy)",
                 "number",
                 "At the detector, in the flat image. Empty gives the NEQ alone.",
+                if_empty="needed for the DQE",
             ),
             Option(
                 "beam",
@@ -195,6 +198,7 @@ MEASURES = {
                 "q (mm⁻² µGy⁻¹)",
                 "number",
                 "Quanta per air kerma, in place of the beam's.",
+                if_empty="the beam's",
             ),
         ),
         inputs=(("edge", "slit", "mtf-2d"), ("nps",)),

@@ -19,7 +19,7 @@ from napari_cpnr.core.version import __version__
 from napari_cpnr.io._atomic import save_all
 from napari_cpnr.io._failures import shown, unreadable, unwritable
 from napari_cpnr.io._files import PathLike, checked_path, checked_paths
-from napari_cpnr.report.tables import FIGURE_COLUMNS, csv_text
+from napari_cpnr.report._tables import FIGURE_COLUMNS, csv_text
 
 SUFFIXES = (".tif", ".zarr", ".npy", ".dcm")
 _SUMMARY = "summary.csv"

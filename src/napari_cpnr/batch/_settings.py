@@ -29,7 +29,7 @@ from napari_cpnr.io._atomic import save_all
 from napari_cpnr.io._failures import reading, unreadable, unwritable
 from napari_cpnr.io._table import read_text
 from napari_cpnr.measure import Response
-from napari_cpnr.report.tables import plain
+from napari_cpnr.report._tables import plain
 
 FORMAT, FORMAT_VERSION = "napari-cpnr batch settings", 1
 MAX_STEPS = 100

@@ -18,8 +18,8 @@ from napari_cpnr.denoise._noise_estimate import chosen_noise
 from napari_cpnr.denoise._registry import find_filter
 from napari_cpnr.io._series import with_typed_spacing
 from napari_cpnr.measure import Response
-from napari_cpnr.report.outputs import denoised_image
-from napari_cpnr.report.summary import Denoised, summary_fields
+from napari_cpnr.report._outputs import denoised_image
+from napari_cpnr.report._summary import Denoised, summary_fields
 
 Typed = float | tuple[float, ...] | None
 

@@ -15,7 +15,7 @@ from napari_cpnr.core.parallel import Progress, no_progress, part
 from napari_cpnr.io._atomic import save_all
 from napari_cpnr.io._failures import shown, writing
 from napari_cpnr.io._write import save
-from napari_cpnr.report.tables import as_json, figure_rows, plain
+from napari_cpnr.report._tables import as_json, figure_rows, plain
 
 _RESULTS = ".results.json"
 

@@ -8,7 +8,7 @@ from napari_cpnr.core.image import Image
 from napari_cpnr.core.parallel import Progress
 from napari_cpnr.core.typed import typed_assignment, typed_flag, typed_number
 from napari_cpnr.denoise._band_job import USUAL_SIGMA_PX, BandJob
-from napari_cpnr.report.outputs import band_images
+from napari_cpnr.report._outputs import band_images
 
 
 def filtered_bands(

@@ -15,7 +15,7 @@ from napari_cpnr.cli._console import SOME_FAILED, say, stage
 from napari_cpnr.cli._filtering import Threads, option
 from napari_cpnr.cli._saving import JSON_FORMAT_VERSION, Quiet
 from napari_cpnr.core.errors import InputError
-from napari_cpnr.report.tables import printable
+from napari_cpnr.report._tables import printable
 
 
 @on_cluster

@@ -22,7 +22,7 @@ from napari_cpnr.cli._measuring import AsJson, Bench, Outputs, Overwrite, Respon
 from napari_cpnr.cli._saving import Quiet, Source, Target, announce, check_outputs, save_images
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.typed import typed_number, typed_spacing
-from napari_cpnr.report.export import FIGURES
+from napari_cpnr.report._export import FIGURES
 from napari_cpnr.restore._choice import ChosenPsf
 from napari_cpnr.restore._typed import TypedBudget
 

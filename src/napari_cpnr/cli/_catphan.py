@@ -13,10 +13,10 @@ from napari_cpnr.cli._filtering import option
 from napari_cpnr.cli._input import Reader, Series, with_reader
 from napari_cpnr.cli._measuring import AsJson, Bench, Overwrite, Pages, Report
 from napari_cpnr.core.errors import InputError
+from napari_cpnr.report._export import check_target
 from napari_cpnr.report._save import export_catphan
-from napari_cpnr.report.export import check_target
-from napari_cpnr.report.tables import as_json as json_text
-from napari_cpnr.report.tables import headline, printable
+from napari_cpnr.report._tables import as_json as json_text
+from napari_cpnr.report._tables import headline, printable
 
 
 @with_reader

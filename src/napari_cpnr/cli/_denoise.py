@@ -31,8 +31,8 @@ from napari_cpnr.denoise._noise_estimate import chosen_noise
 from napari_cpnr.denoise._noise_fit import KINDS
 from napari_cpnr.denoise._recipe import FLAGS, HINTS
 from napari_cpnr.denoise._registry import find_filter
-from napari_cpnr.report.outputs import denoised_image, polarity_image, removed_image
-from napari_cpnr.report.summary import rounded, summary_fields, summary_lines
+from napari_cpnr.report._outputs import denoised_image, polarity_image, removed_image
+from napari_cpnr.report._summary import rounded, summary_fields, summary_lines
 
 
 @on_cluster

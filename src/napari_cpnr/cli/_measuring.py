@@ -21,8 +21,8 @@ from napari_cpnr.core.image import Image
 from napari_cpnr.core.roi import Roi
 from napari_cpnr.core.typed import typed_number, typed_spans
 from napari_cpnr.measure import Response
-from napari_cpnr.report.export import check_target, export
-from napari_cpnr.report.tables import as_json, printable, quantity_text
+from napari_cpnr.report._export import check_target, export
+from napari_cpnr.report._tables import as_json, printable, quantity_text
 
 ROI_HELP = (
     "ROWS,COLUMNS as 100:200,100:200, or ROW,COLUMN of a point to snap to, either with the slices "

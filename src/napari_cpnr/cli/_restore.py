@@ -21,9 +21,9 @@ from napari_cpnr.cli._measuring import AsJson, Bench, Overwrite
 from napari_cpnr.cli._saving import Quiet, Source, Target, announce, check_outputs, save_images
 from napari_cpnr.core.checks import checked_choice
 from napari_cpnr.core.errors import InputError
+from napari_cpnr.report._export import check_target
 from napari_cpnr.report._save import export_restorations
-from napari_cpnr.report.export import check_target
-from napari_cpnr.report.tables import headline
+from napari_cpnr.report._tables import headline
 from napari_cpnr.restore import METHODS
 from napari_cpnr.restore._choice import ChosenPsf
 from napari_cpnr.restore._typed import TypedBudget

@@ -17,7 +17,7 @@ from napari_cpnr.core.errors import InputError, ResultWarning
 from napari_cpnr.core.image import Image
 from napari_cpnr.core.lazy import is_lazy
 from napari_cpnr.io._write import check_writable
-from napari_cpnr.report.tables import plain
+from napari_cpnr.report._tables import plain
 
 JSON_FORMAT_VERSION = 1
 

@@ -18,9 +18,9 @@ from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Image
 from napari_cpnr.denoise import cpnr_result
 from napari_cpnr.io._atomic import replace_file, staging_folder
+from napari_cpnr.report._export import PAGES
 from napari_cpnr.report._save import export_comparison
-from napari_cpnr.report.export import PAGES
-from napari_cpnr.report.summary import summary_lines
+from napari_cpnr.report._summary import summary_lines
 
 _QT_BINDINGS = ("PyQt6", "PySide6", "PyQt5")
 
@@ -83,7 +83,7 @@ def _save_report(image: Image, path: Path) -> None:
 
 
 def _save_picture(image: Image, path: Path) -> None:
-    from napari_cpnr.report.figures import before_and_after
+    from napari_cpnr.report._figures import before_and_after
 
     sources = image.metadata.get("source_paths", ())
     if path.exists() and any(path.samefile(source) for source in sources):

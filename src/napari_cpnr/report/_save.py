@@ -10,7 +10,7 @@ from napari_cpnr.compare import RestorationScores, Scorecard
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Image
 from napari_cpnr.measure import Catphan
-from napari_cpnr.report.export import export
+from napari_cpnr.report._export import export
 
 
 def write_comparison(
@@ -66,7 +66,7 @@ def export_catphan(
     paths: Sequence[Path], found: Catphan, image: Image, sources: Sequence[str | Path]
 ) -> None:
     def page() -> bytes:
-        from napari_cpnr.report.catphan_page import catphan_page  # matplotlib is slow
+        from napari_cpnr.report._catphan_page import catphan_page  # matplotlib is slow
 
         return catphan_page(found, image)
 
@@ -86,7 +86,7 @@ def export_comparison(
     index: Sequence[int] | None = None,
 ) -> None:
     def page() -> bytes:
-        from napari_cpnr.report.comparison_page import comparison_page  # matplotlib is slow
+        from napari_cpnr.report._comparison_page import comparison_page  # matplotlib is slow
 
         return comparison_page(card, image, index)
 
@@ -102,7 +102,7 @@ def export_restorations(
     psf: str = "the given PSF",
 ) -> None:
     def page() -> bytes:
-        from napari_cpnr.report.restoration_page import restoration_page  # matplotlib is slow
+        from napari_cpnr.report._restoration_page import restoration_page  # matplotlib is slow
 
         return restoration_page(card, image, index, psf)
 

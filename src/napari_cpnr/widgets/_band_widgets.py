@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any, ClassVar
 
 import numpy as np
-from magicgui.widgets import CheckBox, Container, FloatSlider, FloatSpinBox
+from magicgui.widgets import CheckBox, Container, FloatSpinBox
 from napari.viewer import Viewer
 from qtpy.QtWidgets import QLabel
 
@@ -12,9 +12,10 @@ from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Image
 from napari_cpnr.core.parallel import Progress
 from napari_cpnr.denoise._band_job import COVARIANCE, MULTIBAND, USUAL_SIGMA_PX, BandJob
-from napari_cpnr.report.outputs import band_images
-from napari_cpnr.report.summary import rounded
+from napari_cpnr.report._outputs import band_images
+from napari_cpnr.report._summary import rounded
 from napari_cpnr.widgets._checklist import Checklist
+from napari_cpnr.widgets._forms import strength_slider
 from napari_cpnr.widgets._layers import ROLE, LayerData, Source, input_layers, ready_to_show
 from napari_cpnr.widgets._panel import Job, Panel
 from napari_cpnr.widgets._places import nearest_slice, pixel_at
@@ -41,13 +42,8 @@ class MultibandWidget(Panel):
             label="Spatial σ (px)",
             tooltip="Neighbours reach three times as far.",
         )
-        self.strength = FloatSlider(
-            min=0.1,
-            max=4,
-            step=0.05,
-            value=1,
-            label="Strength",
-            tooltip="Multiplies the noise's σ. The paper's filter is 1.",
+        self.strength = strength_slider(
+            0.1, 4, "Multiplies the noise's σ. The paper's filter is 1."
         )
         self.volumetric = CheckBox(
             text="3-D: average across slices too", tooltip="Give the region several slices."

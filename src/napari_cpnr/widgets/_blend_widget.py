@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import CheckBox, Container, FloatSpinBox, LineEdit
+from magicgui.widgets import CheckBox, Container, FloatSpinBox
 from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 from matplotlib.figure import Figure
 from napari.utils.theme import get_theme
@@ -26,8 +26,9 @@ from napari_cpnr.denoise._blend import (
     cutoff_warnings,
 )
 from napari_cpnr.denoise._presets import LOW_TO_MID, MID_TO_HIGH
-from napari_cpnr.report.figures import BAND_NAMES, draw_bands
-from napari_cpnr.report.outputs import as_difference
+from napari_cpnr.report._figures import BAND_NAMES, draw_bands
+from napari_cpnr.report._outputs import as_difference
+from napari_cpnr.widgets._forms import spacing_box
 from napari_cpnr.widgets._layers import (
     UNITLESS_SCALE,
     LayerData,
@@ -47,12 +48,7 @@ class BlendWidget(Panel):
         self.low = self.image_box("low", "Low band", "Gives the lowest frequencies.")
         self.mid = self.image_box("mid", "Mid band", "Leave empty to blend two.", empty="none")
         self.high = self.image_box("high", "High band", "Gives the highest frequencies.")
-        self.spacing = LineEdit(
-            name="spacing",
-            label="Pixel (mm)",
-            tooltip="From the layer, where it has a spacing. One number, or row × column.",
-        )
-        self.spacing.native.setPlaceholderText("unknown: type it")
+        self.spacing = spacing_box()
         self.lower, self.upper = _CrossoverInputs("Mid"), _CrossoverInputs("High")
         self.add_bands = CheckBox(
             name="add_bands",

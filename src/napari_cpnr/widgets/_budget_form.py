@@ -11,8 +11,8 @@ from napari_cpnr.core.typed import typed_spacing
 from napari_cpnr.io._series import with_typed_spacing
 from napari_cpnr.restore._budget import PLANES
 from napari_cpnr.restore._typed import HINTS, TypedBudget
-from napari_cpnr.widgets._forms import button_row, text_box
-from napari_cpnr.widgets._layers import Source
+from napari_cpnr.widgets._forms import button_row, spacing_box, text_box
+from napari_cpnr.widgets._layers import Source, lacks_spacing
 
 GEOMETRY = ("source_object_mm", "object_detector_mm", "plane")
 _OPTICS = ("aperture_mm", "focal_spot_mm")
@@ -106,14 +106,12 @@ class PixelSize:
     """A box that is shown, and used, only for layers whose own size is unknown."""
 
     def __init__(self) -> None:
-        self.box = text_box(
-            "spacing", "Pixel (mm)", "unknown: type it", "One number, or row × column."
-        )
+        self.box = spacing_box()
 
     def show_for(self, *layers: Any) -> None:
         """None stands for no image at all."""
         self.box.visible = any(
-            layer is None or (not layer.rgb and _lacks_size(Source.of(layer).image()))
+            layer is None or (not layer.rgb and lacks_spacing(Source.of(layer).image(), 2))
             for layer in layers
         )
 
@@ -122,8 +120,4 @@ class PixelSize:
 
     def image(self, source: Source) -> Image:
         image = source.image()
-        return with_typed_spacing(image, self.typed()) if _lacks_size(image) else image
-
-
-def _lacks_size(image: Image) -> bool:
-    return None in (image.spacing_mm or (None,))[-2:]
+        return with_typed_spacing(image, self.typed()) if lacks_spacing(image, 2) else image

@@ -8,7 +8,8 @@ from napari.viewer import Viewer
 from napari_cpnr.analysis.blur import BUDGET, MOTION, TARGETS
 from napari_cpnr.widgets._budget_form import GEOMETRY, BudgetForm, PixelSize
 from napari_cpnr.widgets._finding_views import Plot, Table
-from napari_cpnr.widgets._forms import button_row, folded, text_box
+from napari_cpnr.widgets._forms import button_row, export_button, folded, text_box
+from napari_cpnr.widgets._layers import image_in_view
 from napari_cpnr.widgets._measure_forms import ResponseForm
 from napari_cpnr.widgets._panel import Panel
 from napari_cpnr.widgets._region_picker import RegionPicker
@@ -56,7 +57,7 @@ class BudgetPanel(Panel):
         self.blur_button = PushButton(text="Blur", tooltip="Adds a blurred copy of the image.")
         self.restore_button = PushButton(text="Restore…", tooltip="Opens Restore with this blur.")
         self.psf_button = PushButton(text="Add PSF", tooltip="As a layer, on the image's pixels.")
-        self.save_button = PushButton(text="Export…", tooltip="As CSV, JSON or a figure.")
+        self.save_button = export_button()
         self._actions = button_row(
             self.blur_button, self.restore_button, self.psf_button, self.save_button
         )
@@ -66,7 +67,7 @@ class BudgetPanel(Panel):
         self.lay_out(Container(widgets=inputs), more, self._actions.native, self.plot, self.table)
         self.native.setMinimumWidth(400)
         self.keep_current(self._more.reset_choices)
-        self.choose(viewer.layers.selection.active)
+        self.choose(image_in_view(viewer))
         for box in (self.task, *layers):
             box.changed.connect(self._show_what_applies)
         self._show_what_applies()

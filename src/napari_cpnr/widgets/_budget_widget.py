@@ -17,9 +17,9 @@ from napari_cpnr.core.image import Array, Image
 from napari_cpnr.core.parallel import Progress
 from napari_cpnr.core.roi import Roi
 from napari_cpnr.core.typed import typed_number
-from napari_cpnr.report.export import FIGURES, TABLES, export
-from napari_cpnr.report.plots import picture, views_of
-from napari_cpnr.report.tables import headline
+from napari_cpnr.report._export import FIGURES, TABLES, export
+from napari_cpnr.report._plots import picture, views_of
+from napari_cpnr.report._tables import headline
 from napari_cpnr.restore._choice import ChosenPsf
 from napari_cpnr.restore._typed import TypedBudget
 from napari_cpnr.widgets._budget_panel import BudgetPanel

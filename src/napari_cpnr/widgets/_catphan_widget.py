@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from magicgui.widgets import ComboBox, Container, PushButton
 from napari.viewer import Viewer
@@ -17,19 +17,20 @@ from napari_cpnr.core.roi import Roi
 from napari_cpnr.core.typed import typed_spacing
 from napari_cpnr.io._series import with_typed_spacing
 from napari_cpnr.measure import Catphan
+from napari_cpnr.report._export import REPORTS
+from napari_cpnr.report._plots import overview
 from napari_cpnr.report._save import export_catphan
-from napari_cpnr.report.export import REPORTS
-from napari_cpnr.report.plots import overview
 from napari_cpnr.widgets._dialogs import ROI_FILES
 from napari_cpnr.widgets._finding_layers import FindingLayers
 from napari_cpnr.widgets._finding_views import Plot, Table
-from napari_cpnr.widgets._forms import button_row, text_box
-from napari_cpnr.widgets._layers import Source, bring_into_view
-from napari_cpnr.widgets._measure_panel import lacks_spacing
+from napari_cpnr.widgets._forms import button_row, report_button, spacing_box, text_box
+from napari_cpnr.widgets._layers import Source, bring_into_view, image_in_view, lacks_spacing
 from napari_cpnr.widgets._panel import Job, Panel, shortened
 from napari_cpnr.widgets._roi_layer import RoiLayer, new_shapes, slices_text, with_slices
 from napari_cpnr.widgets._saving import SettingsSaver
 from napari_cpnr.widgets._shapes_warm_up import warm_up_shapes
+
+_LABEL_LIFT_MM = 10.5
 
 
 class CatphanWidget(Panel):
@@ -43,9 +44,7 @@ class CatphanWidget(Panel):
         self.image = self.image_box(
             "image", "Image", "Axial slices of a Catphan 503, 504, 600 or 604."
         )
-        self.spacing = text_box(
-            "spacing", "Pixel (mm)", "unknown: type it", "One number, or slice × row × column."
-        )
+        self.spacing = spacing_box(with_slices=True)
         warm_up_shapes()
         self.module = ComboBox(
             choices=self._modules,
@@ -58,9 +57,7 @@ class CatphanWidget(Panel):
             "select ROIs",
             "Of the selected ROIs, or else of the whole module. 4:10 is slices 4 to 9.",
         )
-        self.save_button = PushButton(
-            text="Save report…", tooltip="One HTML page; or CSV, JSON or a figure."
-        )
+        self.save_button = report_button()
         self.save_rois_button, self.load_button = (
             PushButton(text="Save ROIs…"),
             PushButton(text="Load ROIs…"),
@@ -86,7 +83,7 @@ class CatphanWidget(Panel):
             self.table,
         )
         self.native.setMinimumWidth(380)
-        self.choose(napari_viewer.layers.selection.active)
+        self.choose(image_in_view(napari_viewer))
         self.follow_opened_images(lambda _: self.rois is None and not self.worker.is_busy)
         self.image.changed.connect(self._forget)
         self.module.changed.connect(self._go_to_module)
@@ -197,11 +194,19 @@ class CatphanWidget(Panel):
                 lambda _point: None,
             )
             self.rois.shapes.events.highlight.connect(self._show_slices)
+            self._lift_labels(self.rois.shapes)
         self.rois.replace(rois, layer)
         self.rois.activate(None)
         self.module.reset_choices()
         self.module.visible = self.slices.visible = layer.ndim > 2
         self._go_to_module()
+        self.scroll_to(self.plot)
+
+    def _lift_labels(self, shapes: Any) -> None:
+        """Clear of the inserts, which are wider than their ROIs."""
+        row_mm = cast(Any, self._results()[1].spacing_mm)[-2]
+        shapes.text.anchor = "center"
+        shapes.text.translation = (*[0] * (shapes.ndim - 2), -_LABEL_LIFT_MM / row_mm, 0)
 
     def _on_rois_edited(self) -> None:
         with self.showing_errors():

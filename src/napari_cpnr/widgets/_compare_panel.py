@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from magicgui.widgets import CheckBox, Container, FloatSpinBox, PushButton
+from magicgui.widgets import CheckBox, Container, FloatSpinBox
 from napari.viewer import Viewer
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
@@ -13,7 +13,7 @@ from napari_cpnr.denoise import filter_names
 from napari_cpnr.widgets._checklist import Checklist
 from napari_cpnr.widgets._filter_panel import NoisePanel
 from napari_cpnr.widgets._finding_views import Plot
-from napari_cpnr.widgets._forms import button_row, folded, on_hover, text_box
+from napari_cpnr.widgets._forms import button_row, folded, on_hover, report_button, text_box
 from napari_cpnr.widgets._layers import input_layers
 from napari_cpnr.widgets._method_forms import FUNCTION_FORM, FUNCTION_HINT
 from napari_cpnr.widgets._region_picker import RegionPicker
@@ -89,9 +89,7 @@ class ComparePanel(NoisePanel):
         self.intervals = CheckBox(
             text="95% intervals", tooltip="Green is the best, or within its interval."
         )
-        self.save_button = PushButton(
-            text="Save report…", tooltip="One HTML page; or CSV, JSON or a figure."
-        )
+        self.save_button = report_button()
         self._actions = button_row(self.intervals, self.save_button)
         self.scores = QWidget()
         layout = QVBoxLayout(self.scores)

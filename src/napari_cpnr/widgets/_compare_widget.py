@@ -16,11 +16,11 @@ from napari_cpnr.core.checks import checked_image
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array, Image
 from napari_cpnr.core.parallel import Progress
+from napari_cpnr.report._export import REPORTS
+from napari_cpnr.report._outputs import compared_image
+from napari_cpnr.report._plots import overview
 from napari_cpnr.report._save import export_comparison
-from napari_cpnr.report.export import REPORTS
-from napari_cpnr.report.outputs import compared_image
-from napari_cpnr.report.plots import overview
-from napari_cpnr.report.scorecard import summary_of
+from napari_cpnr.report._scorecard import summary_of
 from napari_cpnr.widgets._compare_panel import ComparePanel
 from napari_cpnr.widgets._layers import LayerData, Source, fit_view
 from napari_cpnr.widgets._method_forms import typed_assignments

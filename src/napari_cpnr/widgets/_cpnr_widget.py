@@ -8,7 +8,7 @@ from napari_cpnr.denoise import Recipe, preset_recipe
 from napari_cpnr.denoise._aim import MAX_REDUCTION
 from napari_cpnr.denoise._presets import COMPOUND, DESCRIPTIONS, PRESETS
 from napari_cpnr.denoise._recipe import MAX_STRENGTH
-from napari_cpnr.report.summary import Denoised
+from napari_cpnr.report._summary import Denoised
 from napari_cpnr.widgets._filter_panel import FilterPanel
 from napari_cpnr.widgets._forms import folded
 from napari_cpnr.widgets._layers import Source

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import ComboBox, Container, FloatSlider, LineEdit, PushButton
+from magicgui.widgets import ComboBox, Container, LineEdit
 from napari.viewer import Viewer
 
 from napari_cpnr.analysis.distortion import MAPS, findings_of
@@ -17,13 +17,13 @@ from napari_cpnr.core.parallel import Progress
 from napari_cpnr.core.typed import typed_numbers
 from napari_cpnr.denoise import filter_names
 from napari_cpnr.denoise._registry import find_filter
-from napari_cpnr.report.export import FIGURES, TABLES, export
-from napari_cpnr.report.plots import picture, views_of
-from napari_cpnr.report.tables import headline
+from napari_cpnr.report._export import FIGURES, TABLES, export
+from napari_cpnr.report._plots import picture, views_of
+from napari_cpnr.report._tables import headline
 from napari_cpnr.widgets._finding_layers import FindingLayers
 from napari_cpnr.widgets._finding_views import Plot
-from napari_cpnr.widgets._forms import button_row
-from napari_cpnr.widgets._layers import ROLE, Source
+from napari_cpnr.widgets._forms import button_row, export_button, strength_slider
+from napari_cpnr.widgets._layers import ROLE, Source, image_in_view
 from napari_cpnr.widgets._method_forms import MethodForm
 from napari_cpnr.widgets._panel import Job, Panel
 from napari_cpnr.widgets._region_picker import RegionPicker
@@ -37,14 +37,7 @@ class DistortionWidget(Panel):
         super().__init__(napari_viewer)
         self.findings: tuple[Finding, ...] = ()
         self.form = MethodForm(filter_names)
-        self.strength = FloatSlider(
-            min=0.05,
-            max=4,
-            step=0.05,
-            value=1,
-            label="Strength",
-            tooltip="As in the filter's own widget.",
-        )
+        self.strength = strength_slider(0.05, 4, "As in the filter's own widget.")
         self.background = ComboBox(
             choices=[*((f"{name} noise", name) for name in NOISES), ("a region of an image", _OWN)],
             label="Background",
@@ -64,7 +57,7 @@ class DistortionWidget(Panel):
             tooltip="The dissertation uses 16, which takes four times as long.",
         )
         self.map_cnr = ComboBox(choices=self._cnr_choices)
-        self.export_button = PushButton(text="Export…", tooltip="CSV, JSON, PNG, SVG or PDF.")
+        self.export_button = export_button()
         self.plot, self._layers = Plot(napari_viewer), FindingLayers(napari_viewer)
         row = button_row(self.map_cnr, self.export_button)
         row.label = "Maps at CNR"
@@ -86,6 +79,7 @@ class DistortionWidget(Panel):
         self.form.placed_in(inputs)
         self.plot.hide()
         self._results.native.hide()
+        self.choose(image_in_view(napari_viewer))
         self._anchor: Any = None
         self._pictures: dict[str, Array] = {}
         self._sources: tuple[str, ...] = ()

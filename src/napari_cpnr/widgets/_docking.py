@@ -48,6 +48,11 @@ def tab_when_docked(panel: QWidget) -> None:
     timer.start(0)
 
 
+def is_behind(panel: QWidget) -> bool:
+    """Whether another tab covers it, or its dock is hidden, in a window that is on screen."""
+    return bool(panel.window().isVisible() and panel.visibleRegion().isEmpty())
+
+
 def opened(viewer: Viewer, name: str) -> Any:
     """One of our widgets, brought to the front.
 

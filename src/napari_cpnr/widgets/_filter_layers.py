@@ -5,9 +5,9 @@ from napari.utils import Colormap
 from napari_cpnr.analysis.scorecard import title_of
 from napari_cpnr.core.image import Image
 from napari_cpnr.denoise import CpnrResult
-from napari_cpnr.report.figures import BLUE, ORANGE
-from napari_cpnr.report.outputs import denoised_image, polarity_image, removed_image
-from napari_cpnr.report.summary import Denoised
+from napari_cpnr.report._figures import BLUE, ORANGE
+from napari_cpnr.report._outputs import denoised_image, polarity_image, removed_image
+from napari_cpnr.report._summary import Denoised
 from napari_cpnr.widgets._layers import LayerData, Source
 
 

@@ -4,17 +4,17 @@ from functools import partial
 from operator import is_not
 from typing import Any
 
-from magicgui.widgets import CheckBox, FloatSlider, SpinBox
+from magicgui.widgets import CheckBox, SpinBox
 from napari.viewer import Viewer
 
 from napari_cpnr.batch._steps import FilterStep
 from napari_cpnr.core.lazy import is_lazy
 from napari_cpnr.core.parallel import Progress
 from napari_cpnr.denoise._slice_view import SliceView
-from napari_cpnr.report.summary import Denoised, summary_lines
+from napari_cpnr.report._summary import Denoised, summary_lines
 from napari_cpnr.widgets._filter_layers import layers_of
-from napari_cpnr.widgets._forms import button_row
-from napari_cpnr.widgets._layers import LayerData, Source, ready_to_show
+from napari_cpnr.widgets._forms import button_row, strength_slider
+from napari_cpnr.widgets._layers import LayerData, Source, image_in_view, ready_to_show
 from napari_cpnr.widgets._noise_form import NoiseForm
 from napari_cpnr.widgets._panel import Job, Panel
 from napari_cpnr.widgets._places import nearest_slice, visible_slice
@@ -37,21 +37,13 @@ class NoisePanel(Panel):
         )
         self.noise = NoiseForm(viewer, lambda: self.image.value)
         self.keep_current(self.noise.reset_choices)
-        self.choose(viewer.layers.selection.active)
+        self.choose(image_in_view(viewer))
 
 
 class FilterPanel(NoisePanel):
     def __init__(self, viewer: Viewer, most_strength: float, strength_hint: str) -> None:
         super().__init__(viewer, "The layer to denoise. It is not changed.")
-        self.strength = FloatSlider(
-            min=0,
-            max=most_strength,
-            step=0.05,
-            value=1,
-            name="strength",
-            label="Strength",
-            tooltip=strength_hint,
-        )
+        self.strength = strength_slider(0, most_strength, strength_hint)
         self.preview = CheckBox(
             name="preview",
             text="Preview the visible slice",

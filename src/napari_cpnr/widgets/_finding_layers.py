@@ -11,7 +11,7 @@ from napari.viewer import Viewer
 
 from napari_cpnr.analysis.finding import Finding, Map
 from napari_cpnr.core.image import Array
-from napari_cpnr.report.figures import BLUE
+from napari_cpnr.report._figures import BLUE
 from napari_cpnr.widgets._layers import ROLE, placement
 from napari_cpnr.widgets._places import roi_points, slice_ranges
 

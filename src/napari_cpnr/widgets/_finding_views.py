@@ -12,8 +12,8 @@ from qtpy.QtWidgets import QHeaderView, QTabBar, QTreeWidget, QTreeWidgetItem, Q
 
 from napari_cpnr.analysis.catalogue import MEASURES
 from napari_cpnr.analysis.finding import Finding
-from napari_cpnr.report.plots import draw, views_of
-from napari_cpnr.report.tables import interval_text, value_text
+from napari_cpnr.report._plots import draw, views_of
+from napari_cpnr.report._tables import interval_text, value_text
 
 
 class Plot(QWidget):

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from magicgui.widgets import ComboBox, Container, LineEdit
+from magicgui.widgets import ComboBox, Container, FloatSlider, LineEdit, PushButton
 from qtpy.QtCore import QEvent, QObject
 from qtpy.QtWidgets import QLabel
 from superqt import QCollapsible
@@ -46,6 +46,25 @@ def text_box(name: str, label: str, placeholder: str, tooltip: str) -> LineEdit:
     box = LineEdit(name=name, label=label, tooltip=tooltip)
     box.native.setPlaceholderText(placeholder)
     return box
+
+
+def spacing_box(without: str = "unknown: type it", *, with_slices: bool = False) -> LineEdit:
+    axes = "[slice ×] row × column" if with_slices else "row × column"
+    return text_box("spacing", "Pixel (mm)", without, f"One number, or {axes}.")
+
+
+def strength_slider(least: float, most: float, tooltip: str) -> FloatSlider:
+    return FloatSlider(
+        min=least, max=most, step=0.05, value=1, name="strength", label="Strength", tooltip=tooltip
+    )
+
+
+def report_button() -> PushButton:
+    return PushButton(text="Save report…", tooltip="One HTML page; or CSV, JSON or a figure.")
+
+
+def export_button() -> PushButton:
+    return PushButton(text="Export…", tooltip="CSV, JSON, PNG, SVG or PDF.")
 
 
 def button_row(*buttons: Any) -> Container[Any]:

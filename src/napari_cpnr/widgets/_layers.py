@@ -151,6 +151,16 @@ class Source:
         return spacing, is_assumed
 
 
+def lacks_spacing(image: Image, last_axes: int = 3) -> bool:
+    return None in (image.spacing_mm or (None,))[-last_axes:]
+
+
+def image_in_view(viewer: Viewer) -> ImageLayer | None:
+    """The selected one, or else the topmost that is shown."""
+    shown = [layer for layer in reversed(list(viewer.layers)) if layer.visible]
+    return next(iter(input_layers([viewer.layers.selection.active, *shown])), None)
+
+
 def placement(layer: Any) -> dict[str, Any]:
     """The options that give a new layer the same coordinates."""
     return {key: getattr(layer, key) for key in _PLACEMENT}

@@ -13,7 +13,7 @@ from napari_cpnr.analysis.catalogue import Option
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.typed import typed_number, typed_numbers
 from napari_cpnr.measure import Response
-from napari_cpnr.widgets._forms import layer_box
+from napari_cpnr.widgets._forms import layer_box, text_box
 from napari_cpnr.widgets._layers import Source, input_layers
 
 _LAWS = [
@@ -65,7 +65,9 @@ def _input_for(viewer: Viewer, option: Option) -> Any:
             return CheckBox(value=option.default, **common)
         case "image":
             return layer_box(lambda: input_layers(viewer.layers), empty="none", **common)
-    return LineEdit(value=option.default, **common)
+    box = text_box(placeholder=option.if_empty, **common)
+    box.value = option.default
+    return box
 
 
 class ResponseForm(Container[Any]):

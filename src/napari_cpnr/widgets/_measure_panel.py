@@ -10,11 +10,10 @@ from napari_cpnr.analysis.catalogue import MEASURES
 from napari_cpnr.analysis.finding import Finding
 from napari_cpnr.analysis.results import Results
 from napari_cpnr.core.errors import InputError
-from napari_cpnr.core.image import Image
-from napari_cpnr.report.tables import headline, label_among, quantity_text
+from napari_cpnr.report._tables import headline, label_among, quantity_text
 from napari_cpnr.widgets._finding_views import Plot, Table
-from napari_cpnr.widgets._forms import align_labels, button_row, folded
-from napari_cpnr.widgets._layers import Source, input_layers
+from napari_cpnr.widgets._forms import align_labels, button_row, export_button, folded, spacing_box
+from napari_cpnr.widgets._layers import Source, input_layers, lacks_spacing
 from napari_cpnr.widgets._measure_forms import MoreLayers, OptionsForm, ResponseForm
 from napari_cpnr.widgets._panel import Panel, shortened
 
@@ -28,10 +27,7 @@ class MeasurePanel(Panel):
         self.image = self.image_box("image", "Image", "The layer that the ROIs are measured on.")
         self.slices = LineEdit(label="Slices", tooltip="4:10 is slices 4 to 9. Or type all.")
         self.slices.native.setPlaceholderText("the ROI's own")
-        self.spacing = LineEdit(
-            label="Pixel (mm)", tooltip="One number, or [slice ×] row × column."
-        )
-        self.spacing.native.setPlaceholderText("unknown: per pixel")
+        self.spacing = spacing_box("unknown: per pixel", with_slices=True)
         self.first = ComboBox(
             choices=lambda _: self.results.inputs(self.kind.value, 0), label="MTF"
         )
@@ -55,7 +51,7 @@ class MeasurePanel(Panel):
         self.plot, self.table = Plot(viewer), Table()
         self._table_holder: Container[Any] = Container(labels=False)
         self._table_holder.native.layout().addWidget(self.table)
-        self.export_button = PushButton(text="Export…", tooltip="CSV, JSON, PNG, SVG or PDF.")
+        self.export_button = export_button()
         self.save_button = PushButton(text="Save ROIs…")
         self.load_button = PushButton(text="Load ROIs…", tooltip="Saved ones, or a table.")
         self._files = button_row(self.save_button, self.load_button)
@@ -71,6 +67,7 @@ class MeasurePanel(Panel):
         ]
         self.lay_out(Container(widgets=inputs), *below)
         self.insert(1, self._tools)
+        self.native.setMinimumWidth(380)
         self.keep_current(self._all_forms.reset_choices, self.more.refresh)
 
     def refresh(self, _event: Any = None) -> None:
@@ -120,7 +117,3 @@ class MeasurePanel(Panel):
             self.show_result(
                 shortened(lines, "Results"), shortened([*notes, *errors, *warnings], "Results")
             )
-
-
-def lacks_spacing(image: Image) -> bool:
-    return None in (image.spacing_mm or (None,))[-3:]

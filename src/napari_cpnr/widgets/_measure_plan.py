@@ -15,8 +15,8 @@ from napari_cpnr.core.image import Image
 from napari_cpnr.core.parallel import Progress
 from napari_cpnr.core.typed import typed_spacing
 from napari_cpnr.io._series import with_typed_spacing
-from napari_cpnr.widgets._layers import Source
-from napari_cpnr.widgets._measure_panel import MeasurePanel, lacks_spacing
+from napari_cpnr.widgets._layers import Source, lacks_spacing
+from napari_cpnr.widgets._measure_panel import MeasurePanel
 from napari_cpnr.widgets._places import roi_on
 from napari_cpnr.widgets._roi_set import RoiSet
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from napari.viewer import Viewer
 from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QDockWidget
 
 from napari_cpnr import io
 from napari_cpnr.analysis.catalogue import MEASURES
@@ -14,11 +15,12 @@ from napari_cpnr.analysis.run import snapped
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
 from napari_cpnr.core.roi import Roi
-from napari_cpnr.report.export import FIGURES, TABLES, export
-from napari_cpnr.report.plots import picture
+from napari_cpnr.report._export import FIGURES, TABLES, export
+from napari_cpnr.report._plots import picture
 from napari_cpnr.widgets._dialogs import ROI_FILES
+from napari_cpnr.widgets._docking import is_behind
 from napari_cpnr.widgets._finding_layers import OWNER, FindingLayers
-from napari_cpnr.widgets._layers import bring_into_view, covering, input_layers
+from napari_cpnr.widgets._layers import bring_into_view, covering, image_in_view, input_layers
 from napari_cpnr.widgets._measure_forms import on_edit
 from napari_cpnr.widgets._measure_panel import MeasurePanel
 from napari_cpnr.widgets._measure_plan import Planner, Request
@@ -59,7 +61,7 @@ class MeasureWidget(MeasurePanel):
         self._timer.setSingleShot(True)
         self._timer.setInterval(_SETTLE_MS)
         self._timer.timeout.connect(self._update)
-        self._follow(napari_viewer.layers.selection.active)
+        self._follow(image_in_view(napari_viewer))
         self._connect()
         self._switch()
 
@@ -146,6 +148,15 @@ class MeasureWidget(MeasurePanel):
             self.kind.value = self.kind.value if self.kind.value in keys else keys[0]
             self._switch()
 
+    def _on_parent_changed(self) -> None:
+        super()._on_parent_changed()
+        if isinstance(dock := self.native.parent(), QDockWidget):
+            dock.visibilityChanged.connect(self._prepare_if_due)
+
+    def _prepare_if_due(self, is_in_front: bool) -> None:
+        if is_in_front and self._must_prepare and self._is_open:
+            self._timer.start()
+
     def _follow(self, layer: Any) -> None:
         self.reset_choices()
         if layer is not None and layer in self.image.choices:
@@ -191,7 +202,9 @@ class MeasureWidget(MeasurePanel):
         if self.status.value == _PREPARING:
             self.show_line("")
         key, layer = self.kind.value, self.image.value
-        must_prepare, self._must_prepare = self._must_prepare, False
+        # Behind another widget's tab, it must not arm a tool on the image.
+        must_prepare = self._must_prepare and not is_behind(self.native)
+        self._must_prepare &= not must_prepare
         self.reset_choices()
         self.show_inputs()
         self._planner.remember()

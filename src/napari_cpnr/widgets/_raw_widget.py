@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import cast
 
 from magicgui.types import FileDialogMode
-from magicgui.widgets import ComboBox, Container, FileEdit, LineEdit, SpinBox
+from magicgui.widgets import ComboBox, Container, FileEdit, SpinBox
 from napari.viewer import Viewer
 
 from napari_cpnr import io
@@ -13,6 +13,7 @@ from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Image
 from napari_cpnr.core.typed import typed_spacing
 from napari_cpnr.widgets._arrival import bring_to_view
+from napari_cpnr.widgets._forms import spacing_box
 from napari_cpnr.widgets._layers import add_layer, layer_data
 from napari_cpnr.widgets._panel import Job, Panel
 
@@ -42,10 +43,7 @@ class RawWidget(Panel):
         self.offset = SpinBox(
             max=2**31 - 1, name="offset", label="Header (bytes)", tooltip="Skipped in each file."
         )
-        self.spacing = LineEdit(
-            name="spacing", label="Pixel (mm)", tooltip="One number, or row × column."
-        )
-        self.spacing.native.setPlaceholderText("unknown")
+        self.spacing = spacing_box("unknown")
         inputs = [self.files, self.rows, self.columns, self.dtype, self.byte_order, self.offset]
         self.lay_out(Container(widgets=[*inputs, self.spacing]))
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import ComboBox, Container, FloatSlider, PushButton
+from magicgui.widgets import ComboBox, Container, PushButton
 from napari.viewer import Viewer
 
 from napari_cpnr import compare, ct, io
@@ -22,11 +22,11 @@ from napari_cpnr.ct._reconstruct import volume_shape
 from napari_cpnr.ct._typed import TypedGeometry, TypedOptions, typed_count, with_warnings
 from napari_cpnr.denoise import filter_names
 from napari_cpnr.denoise._registry import find_filter
-from napari_cpnr.report.reconstruction import summary_of
+from napari_cpnr.report._reconstruction import summary_of
 from napari_cpnr.widgets._compare_widget import Compared
 from napari_cpnr.widgets._docking import opened
-from napari_cpnr.widgets._forms import button_row, folded, text_box
-from napari_cpnr.widgets._layers import ROLE, Source, fit_view, layer_data
+from napari_cpnr.widgets._forms import button_row, folded, strength_slider, text_box
+from napari_cpnr.widgets._layers import ROLE, Source, fit_view, image_in_view, layer_data
 from napari_cpnr.widgets._method_forms import NONE, MethodChoice, MethodForm
 from napari_cpnr.widgets._panel import Job, Panel, shortened
 from napari_cpnr.widgets._scan_forms import CountsForm, GeometryForm, VolumeForm, base_choices
@@ -107,14 +107,7 @@ class ReconstructWidget(Panel):
             tooltip="Change any part of it below.",
         )
         self.form = MethodForm(filter_names, "Denoise", with_none=True)
-        self.strength = FloatSlider(
-            min=0.05,
-            max=4,
-            step=0.05,
-            value=1,
-            label="Strength",
-            tooltip="As in the filter's own widget.",
-        )
+        self.strength = strength_slider(0.05, 4, "As in the filter's own widget.")
         self.slice = text_box("slice", "", "middle", "The index of the slice to preview.")
         self.slice.native.setMaximumWidth(70)
         self.preview_button = PushButton(text="Preview slice", tooltip="One slice, quickly.")
@@ -146,7 +139,7 @@ class ReconstructWidget(Panel):
         self.result: ct.Reconstruction | None = None
         self._preview: Any = None
         self.keep_current(self.counts_form.reset_choices)
-        self.choose(napari_viewer.layers.selection.active)
+        self.choose(image_in_view(napari_viewer))
         for box in (self.image, self.base, self.form.method):
             box.changed.connect(self._show_known)
         self.preview_button.changed.connect(lambda: self.begin(self._preview_job))

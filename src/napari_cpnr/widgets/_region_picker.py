@@ -11,7 +11,7 @@ from napari.viewer import Viewer
 
 from napari_cpnr.core.roi import Roi
 from napari_cpnr.core.typed import typed_slices
-from napari_cpnr.report.figures import ORANGE
+from napari_cpnr.report._figures import ORANGE
 from napari_cpnr.widgets._forms import layer_box, text_box
 from napari_cpnr.widgets._layers import placement
 from napari_cpnr.widgets._places import chosen_roi, drawn_region, drawn_roi

@@ -10,7 +10,8 @@ from napari_cpnr.restore import METHODS
 from napari_cpnr.restore._typed import HINTS, TypedBudget
 from napari_cpnr.widgets._budget_form import BudgetForm, PixelSize
 from napari_cpnr.widgets._finding_views import Plot, Table
-from napari_cpnr.widgets._forms import folded, text_box
+from napari_cpnr.widgets._forms import folded, report_button, text_box
+from napari_cpnr.widgets._layers import image_in_view
 from napari_cpnr.widgets._panel import Panel
 from napari_cpnr.widgets._region_picker import RegionPicker
 from napari_cpnr.widgets._side_by_side import SideBySide
@@ -60,9 +61,7 @@ class RestorePanel(Panel):
         self.stage = SideBySide(viewer, self, "changed")
         self.viewing = Viewing(self.stage)
         self.table, self.plot = Table(), Plot(viewer)
-        self.save_button = PushButton(
-            text="Save report…", tooltip="One HTML page; or CSV, JSON or a figure."
-        )
+        self.save_button = report_button()
         blurs = [self.length, self.angle, self.estimate_button, self.pixel.box, *self.form.widgets]
         self.lay_out(
             Container(
@@ -70,13 +69,13 @@ class RestorePanel(Panel):
             ),
             folded("More", self._more),
             self.viewing.form.native,
+            self.save_button.native,
             self.plot,
             self.table,
-            self.save_button.native,
         )
         self.native.setMinimumWidth(400)
         self.keep_current(self._more.reset_choices)
-        self.choose(viewer.layers.selection.active)
+        self.choose(image_in_view(viewer))
         for box in (self.image, self.blur):
             box.changed.connect(self._show_what_applies)
         self._show_what_applies()

@@ -15,9 +15,9 @@ from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array, Image
 from napari_cpnr.core.parallel import Progress
 from napari_cpnr.core.typed import typed_number
+from napari_cpnr.report._export import REPORTS
+from napari_cpnr.report._plots import overview
 from napari_cpnr.report._save import export_restorations
-from napari_cpnr.report.export import REPORTS
-from napari_cpnr.report.plots import overview
 from napari_cpnr.restore import METHODS, MotionEstimate, Restoration
 from napari_cpnr.restore._canvas import checked_slices
 from napari_cpnr.restore._choice import ChosenPsf, refusal_of

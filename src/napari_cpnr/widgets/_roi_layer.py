@@ -15,7 +15,7 @@ from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
 from napari_cpnr.core.roi import Roi
 from napari_cpnr.core.typed import typed_slices
-from napari_cpnr.report.figures import ORANGE
+from napari_cpnr.report._figures import ORANGE
 from napari_cpnr.widgets._layers import placement
 from napari_cpnr.widgets._places import carried, drawn_roi, roi_points, slice_ranges
 

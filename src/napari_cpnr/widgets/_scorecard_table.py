@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem
 
 from napari_cpnr.analysis.scorecard import title_of
 from napari_cpnr.compare import Scorecard
-from napari_cpnr.report.scorecard import lines_of
+from napari_cpnr.report._scorecard import lines_of
 
 _BEST = QColor(0, 158, 115, 70)
 

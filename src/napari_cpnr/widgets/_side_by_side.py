@@ -10,7 +10,7 @@ from napari.viewer import Viewer
 from qtpy.QtCore import QTimer
 
 from napari_cpnr.core.image import Array, Image
-from napari_cpnr.report.comparison_page import DIFFERENCE_SIGMAS
+from napari_cpnr.report._comparison_page import DIFFERENCE_SIGMAS
 from napari_cpnr.widgets._layers import ROLE, LayerData, Source, fit_view
 from napari_cpnr.widgets._panel import Panel
 

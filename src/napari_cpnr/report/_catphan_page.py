@@ -10,9 +10,9 @@ from napari_cpnr.analysis.finding import Finding
 from napari_cpnr.core.image import Image
 from napari_cpnr.core.roi import Roi
 from napari_cpnr.measure import Catphan
-from napari_cpnr.report.figures import ORANGE
-from napari_cpnr.report.page import figure_source, plot_sources, rendered
-from napari_cpnr.report.tables import interval_text, value_text
+from napari_cpnr.report._figures import ORANGE
+from napari_cpnr.report._page import figure_source, plot_sources, rendered
+from napari_cpnr.report._tables import interval_text, value_text
 
 
 def catphan_page(found: Catphan, image: Image) -> bytes:

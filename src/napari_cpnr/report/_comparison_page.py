@@ -6,9 +6,9 @@ from typing import Any
 from napari_cpnr.analysis.scorecard import findings_of, title_of, warnings_of
 from napari_cpnr.compare import Scorecard
 from napari_cpnr.core.image import Image
-from napari_cpnr.report.page import plot_sources, rendered
-from napari_cpnr.report.pictures import Pictures
-from napari_cpnr.report.scorecard import lines_of, method_of, parameters_of, summary_of
+from napari_cpnr.report._page import plot_sources, rendered
+from napari_cpnr.report._pictures import Pictures
+from napari_cpnr.report._scorecard import lines_of, method_of, parameters_of, summary_of
 
 DIFFERENCE_SIGMAS = 2.0
 

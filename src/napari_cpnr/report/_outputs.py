@@ -12,7 +12,7 @@ from napari_cpnr.core.overlap import by_pixels
 from napari_cpnr.denoise import CpnrResult
 from napari_cpnr.denoise._band_job import BandJob
 from napari_cpnr.denoise._catalogue import FILTERS
-from napari_cpnr.report.summary import Denoised, summary_fields
+from napari_cpnr.report._summary import Denoised, summary_fields
 
 if TYPE_CHECKING:
     from napari_cpnr.compare import Outcome

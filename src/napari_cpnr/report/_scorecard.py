@@ -9,8 +9,8 @@ from napari_cpnr.analysis.finding import Quantity
 from napari_cpnr.analysis.scorecard import Row, best_in, insert_name, rows_of, title_of
 from napari_cpnr.compare import Comparison, Outcome, Scorecard
 from napari_cpnr.denoise._filter import parameter_text
-from napari_cpnr.report.summary import rounded
-from napari_cpnr.report.tables import printable
+from napari_cpnr.report._summary import rounded
+from napari_cpnr.report._tables import printable
 
 _SOURCES = {
     "region": "from the flat region",

@@ -15,8 +15,8 @@ from matplotlib.figure import Figure
 from napari_cpnr.analysis.finding import Finding, Series
 from napari_cpnr.core.image import Array
 from napari_cpnr.core.version import NAME_AND_VERSION
-from napari_cpnr.report.figures import COLOURS, style_axes
-from napari_cpnr.report.tables import headline, label_among, plain, printable
+from napari_cpnr.report._figures import COLOURS, style_axes
+from napari_cpnr.report._tables import headline, label_among, plain, printable
 
 MAP_VIEW = "2-D"
 _PLOT_IN = (5.0, 3.4)

@@ -15,8 +15,8 @@ from matplotlib.figure import Figure
 from napari_cpnr.analysis.finding import Finding
 from napari_cpnr.core.image import Array
 from napari_cpnr.core.version import NAME_AND_VERSION
-from napari_cpnr.report.plots import draw, views_of
-from napari_cpnr.report.tables import plain
+from napari_cpnr.report._plots import draw, views_of
+from napari_cpnr.report._tables import plain
 
 FORMAT_VERSION = 1
 

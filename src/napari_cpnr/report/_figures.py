@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from napari_cpnr.core.image import Image
 from napari_cpnr.denoise import CpnrResult
 from napari_cpnr.denoise._blend import Crossover, band_weights
-from napari_cpnr.report.summary import summary_lines
+from napari_cpnr.report._summary import summary_lines
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN = "#56b4e9", "#e69f00", "#009e73"

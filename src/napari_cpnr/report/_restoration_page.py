@@ -9,9 +9,9 @@ from napari_cpnr.analysis.restoration import ROWS, change_of, findings_of, summa
 from napari_cpnr.analysis.scorecard import warnings_of
 from napari_cpnr.compare import RestorationScores
 from napari_cpnr.core.image import Image
-from napari_cpnr.report.page import plot_sources, rendered
-from napari_cpnr.report.pictures import Pictures
-from napari_cpnr.report.tables import interval_text, value_text
+from napari_cpnr.report._page import plot_sources, rendered
+from napari_cpnr.report._pictures import Pictures
+from napari_cpnr.report._tables import interval_text, value_text
 
 
 def restoration_page(

@@ -8,9 +8,9 @@ from scipy import ndimage
 
 from napari_cpnr.core.image import Array, Image
 from napari_cpnr.denoise._gaps import gaps_of
-from napari_cpnr.report.figures import central_window
-from napari_cpnr.report.page import grey_source
-from napari_cpnr.report.summary import rounded
+from napari_cpnr.report._figures import central_window
+from napari_cpnr.report._page import grey_source
+from napari_cpnr.report._summary import rounded
 
 _WHOLE_PX, _ZOOM_PX = 512, 96
 

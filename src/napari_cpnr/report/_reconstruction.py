@@ -4,7 +4,7 @@ import numpy as np
 
 from napari_cpnr.core.checks import shape_text
 from napari_cpnr.ct import Reconstruction
-from napari_cpnr.report.summary import rounded
+from napari_cpnr.report._summary import rounded
 
 _SCANS = {
     "full": "a full scan",

@@ -7,7 +7,7 @@ from napari_cpnr.analysis.finding import Finding
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.io._atomic import save_all
 from napari_cpnr.io._failures import unwritable
-from napari_cpnr.report.tables import as_csv, as_json
+from napari_cpnr.report._tables import as_csv, as_json
 
 PAGES, TABLES, FIGURES = (".html", ".htm"), (".csv", ".json"), (".png", ".svg", ".pdf")
 REPORTS = (PAGES[0], *TABLES, *FIGURES)
@@ -46,6 +46,6 @@ def _content(suffix: str, findings: Sequence[Finding]) -> bytes:
         return as_csv(findings).encode("utf-8-sig")  # without the mark, Excel garbles the units
     if suffix == ".json":
         return as_json(findings).encode()
-    from napari_cpnr.report.plots import figure_bytes  # matplotlib is slow to import
+    from napari_cpnr.report._plots import figure_bytes  # matplotlib is slow to import
 
     return figure_bytes(findings, suffix[1:])
