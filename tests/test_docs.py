@@ -1,3 +1,4 @@
+import pkgutil
 import re
 import shlex
 from importlib import import_module
@@ -13,6 +14,17 @@ from napari_cpnr.cli._main import _app_for
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PUBLIC_PACKAGES = [
+    "io",
+    "denoise",
+    "measure",
+    "compare",
+    "ct",
+    "restore",
+    "report",
+    "batch",
+    "phantoms",
+]
 
 
 @pytest.fixture
@@ -40,9 +52,7 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors_of(target), f"{name}#{anchor}"
 
 
-@pytest.mark.parametrize(
-    "name", ["io", "denoise", "measure", "compare", "ct", "restore", "report", "batch", "phantoms"]
-)
+@pytest.mark.parametrize("name", PUBLIC_PACKAGES)
 def test_the_public_functions_are_listed(name):
     (row,) = re.findall(rf"^\| `\.{name}` \|.*", (ROOT / "docs/python.md").read_text("utf-8"), re.M)
     public = {each for each in import_module(f"napari_cpnr.{name}").__all__ if each.islower()}
@@ -74,3 +84,9 @@ def test_the_json_examples_open(tmp_path):
     for example, read in zip(examples, (read_settings, ct.read_geometry), strict=True):
         (tmp_path / "example.json").write_text(example)
         assert read(tmp_path / "example.json")
+
+
+@pytest.mark.parametrize("name", PUBLIC_PACKAGES)
+def test_no_module_of_a_public_package_looks_public(name):
+    modules = pkgutil.iter_modules(import_module(f"napari_cpnr.{name}").__path__)
+    assert [each.name for each in modules if not each.name.startswith("_")] == []

@@ -107,9 +107,11 @@ def grains() -> pages.Part:
         model = denoise.estimate_noise(noise)
         rows.append([f"{blur_px}", f"{model.sigma(0) / noise.std():.2f}"])
         for share in shares:
-            removed = 1 - left(noise, denoise.cpnr(noise, reduction=share))
-            error = denoise.cpnr(truth + noise, reduction=share, noise=model) - truth
-            rows[-1].append(f"{removed:.0%}, {np.mean(error[from_rim < 2] ** 2):.2f}")
+            removed = 1 - left(noise, denoise.cpnr_result(noise, reduction=share).image)
+            result = denoise.cpnr_result(truth + noise, reduction=share, noise=model)
+            error = np.mean((result.image - truth)[from_rim < 2] ** 2)
+            is_warned = any("error at edges" in text for text in result.warnings)
+            rows[-1].append(f"{removed:.0%}, {error:.2f}{' ⚠' * is_warned}")
             missed += [f"{share} at a blur of {blur_px}"] * (abs(removed - share) > 0.03)
     header = [
         "blur of the noise, px",

@@ -6,7 +6,7 @@ import pytest
 from scipy import ndimage, special
 
 from napari_cpnr import Image, InputError, Roi, compare, denoise, measure, report
-from napari_cpnr.analysis.scorecard import best_in, rows_of
+from napari_cpnr.analysis.score_rows import best_in, rows_of
 from napari_cpnr.phantoms._noise import blurred_noise
 
 RNG = np.random.default_rng
@@ -173,6 +173,13 @@ def test_the_report_is_whole_escaped_and_anonymous(card, tmp_path):
     assert saved["Removed, flat"]["value"] == pytest.approx(
         100 * card.comparison["box"].variance_removed
     )
+
+
+@pytest.mark.parametrize("name", ["r.csv", "r.json"])
+def test_tables_carry_the_images_own_warnings(card, tmp_path, name):
+    doubtful = Image(NOISY, PITCH, {}, ["The spacing was assumed."])
+    report.write_comparison(tmp_path / name, card, doubtful)
+    assert "The spacing was assumed." in (tmp_path / name).read_text("utf-8")
 
 
 def test_a_function_that_fails_on_patches_keeps_its_other_scores():

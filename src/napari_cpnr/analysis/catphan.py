@@ -82,18 +82,7 @@ def findings_of(found: Catphan, image: Image) -> list[Finding]:
 
 
 def _curve(view: str, name: str, unit: str, curve: Curve, **more: Any) -> Series:
-    return Series(
-        view,
-        "Frequency",
-        _PER_MM,
-        name,
-        unit,
-        curve.frequency_per_mm,
-        curve.value,
-        curve.low,
-        curve.high,
-        **more,
-    )
+    return Series.of(curve, view, name, unit, "mm", **more)
 
 
 def _falls(curve: Any) -> list[Quantity]:

@@ -48,20 +48,7 @@ def dqe(
             quantities.append(
                 Quantity(f"{name} at {at:g} mm⁻¹", value, unit, (low, high), len(quantities) < 2)
             )
-        series = [
-            Series(
-                view,
-                "Frequency",
-                "mm⁻¹",
-                view,
-                own,
-                each.frequency_per_mm,
-                each.value,
-                each.low,
-                each.high,
-            )
-            for (view, own), each in results.items()
-        ]
+        series = [Series.of(each, view, view, own, "mm") for (view, own), each in results.items()]
     if air_kerma_ugy is not None:
         quantities.append(Quantity("q", main.settings["quanta_per_mm2_ugy"], "mm⁻² µGy⁻¹"))
     doubts = (*mtf.doubts_if_linear, *nps.doubts_if_linear)

@@ -2,10 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, Self
 
 from napari_cpnr.core.image import Array
 from napari_cpnr.core.roi import Roi
+
+if TYPE_CHECKING:  # the measures are slow to import, and denoising needs none
+    from napari_cpnr.measure import Curve
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,14 @@ class Series:
     smoothed: Array | None = None  # plotted in place of a `y` that is too noisy to read
     is_from_zero: bool = True
     is_dashed: bool = False  # so that it hides no curve under it
+
+    @classmethod
+    def of(
+        cls, curve: "Curve", view: str, name: str, unit: str, length_unit: str, **more: Any
+    ) -> Self:
+        """A curve against frequency, with its interval."""
+        values = (curve.frequency_per_mm, curve.value, curve.low, curve.high)
+        return cls(view, "Frequency", per(length_unit), name, unit, *values, **more)
 
 
 @dataclass(frozen=True, eq=False)

@@ -38,18 +38,7 @@ def nps(
     frequency = per(cut.unit)
 
     def series(view: str, part: str, curve: measure.Curve) -> Series:
-        return Series(
-            view,
-            "Frequency",
-            frequency,
-            name,
-            unit,
-            curve.frequency_per_mm,
-            curve.value,
-            curve.low,
-            curve.high,
-            part,
-        )
+        return Series.of(curve, view, name, unit, cut.unit, part=part)
 
     curves = [
         series("Radial", "", found),

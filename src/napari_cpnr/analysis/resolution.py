@@ -115,19 +115,7 @@ def _finding(key: str, cut: Cut, function: Any, options: dict[str, Any]) -> Find
     spreads = {"PSF": mtf.lsf} if key == "wire" else {"ESF": mtf.esf, "LSF": mtf.lsf}
     place = "Radius" if key == "wire" else "Position"
     series = [
-        Series(
-            name,
-            "Frequency",
-            unit,
-            name,
-            "",
-            mtf.frequency_per_mm,
-            mtf.value,
-            mtf.low,
-            mtf.high,
-            x_range=(0, shown),
-            nyquist=mtf.nyquist_per_mm,
-        ),
+        Series.of(mtf, name, name, "", cut.unit, x_range=(0, shown), nyquist=mtf.nyquist_per_mm),
         *(
             Series(
                 view,

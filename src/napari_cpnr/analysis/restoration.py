@@ -4,8 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from napari_cpnr.analysis.finding import Finding, Series, per
-from napari_cpnr.analysis.scorecard import FREQUENCY, HIGHER, LOWER, Row, warnings_of
+from napari_cpnr.analysis.finding import Finding, Series
+from napari_cpnr.analysis.score_rows import FREQUENCY, HIGHER, LOWER, Row
+from napari_cpnr.analysis.scorecard import warnings_of
 from napari_cpnr.compare import RestorationScores
 from napari_cpnr.compare._method import ORIGINAL
 from napari_cpnr.core.image import Array, Image, finite_sample
@@ -66,16 +67,12 @@ def findings_of(card: RestorationScores, image: Image) -> list[Finding]:
     for name, scores in card.scores.items():
         own = card.results[name].settings if name in card.results else {}
         series = (
-            Series(
+            Series.of(
+                curve,
                 view,
-                "Frequency",
-                per(unit),
                 y_name,
                 f"{value_unit or 'value'}² {unit}²" * (key == "nps"),
-                curve.frequency_per_mm,
-                curve.value,
-                curve.low,
-                curve.high,
+                unit,
                 x_range=(0, getattr(curve, "nyquist_per_mm", curve.frequency_per_mm[-1])),
             )
             for key, (view, y_name) in _VIEWS.items()

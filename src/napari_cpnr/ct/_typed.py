@@ -78,6 +78,8 @@ class TypedGeometry:
             raise InputError(
                 f"The geometry lacks {', '.join(missing)}. Give those, or a preset or a geometry "
                 "file."
+                + " A parallel beam, chosen as the detector, needs no distances."
+                * ("distance" in missing[-1])
             )
         preset, doubts = PRESETS.get(self.base.strip().lower()), []
         is_presets_pixel = (

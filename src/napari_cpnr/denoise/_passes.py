@@ -106,7 +106,7 @@ def denoise(
 
 class _Voter:
     def __init__(self, canvas: Canvas, recipe: Recipe) -> None:
-        self._canvas, self._recipe = canvas, recipe
+        self._canvas = canvas
         self._is_volume, half = canvas.apart is not None, recipe.length // 2
         self._borders = (half * self._is_volume, half, half)
         self._sources = [

@@ -6,7 +6,8 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from napari_cpnr.analysis.finding import Quantity
-from napari_cpnr.analysis.scorecard import Row, best_in, insert_name, rows_of, title_of
+from napari_cpnr.analysis.score_rows import Row, best_in, rows_of
+from napari_cpnr.analysis.scorecard import insert_name, title_of
 from napari_cpnr.compare import Comparison, Outcome, Scorecard
 from napari_cpnr.denoise._filter import parameter_text
 from napari_cpnr.report._summary import rounded

@@ -58,13 +58,14 @@ class BudgetPanel(Panel):
         self.restore_button = PushButton(text="Restore…", tooltip="Opens Restore with this blur.")
         self.psf_button = PushButton(text="Add PSF", tooltip="As a layer, on the image's pixels.")
         self.save_button = export_button()
-        self._actions = button_row(
+        self.actions = button_row(
             self.blur_button, self.restore_button, self.psf_button, self.save_button
         )
         self.table, self.plot = Table(), Plot(viewer)
         layers = [self.image, self.edge, self.still, self.moving]
         inputs = [self.task, *layers, self.pixel.box, *self.form.widgets, self.exposure]
-        self.lay_out(Container(widgets=inputs), more, self._actions.native, self.plot, self.table)
+        below = (more, self.actions.native, self.plot, self.table)
+        self.lay_out(Container(widgets=inputs), *below, is_long=True)
         self.native.setMinimumWidth(400)
         self.keep_current(self._more.reset_choices)
         self.choose(image_in_view(viewer))

@@ -168,7 +168,7 @@ class BudgetWidget(BudgetPanel):
         self.table.show_findings([found], found.measure)
         self.table.show()
         self.table.fit_height()
-        self.scroll_to(self.plot)
+        self.scroll_to(self.actions.native)
         self.show_result([headline(found, "\n")], shortened(found.warnings, "the export"))
         if layer is not None and layer in self._viewer.layers:
             self._layers.show(BUDGET, "Blur", [found], layer)

@@ -8,7 +8,14 @@ from magicgui.widgets import ComboBox, Container, PushButton
 from napari.viewer import Viewer
 
 from napari_cpnr import io
-from napari_cpnr.analysis.catphan import KEY, analysed, findings_of, middle_slice, module_of
+from napari_cpnr.analysis.catphan import (
+    KEY,
+    analysed,
+    findings_of,
+    middle_slice,
+    module_of,
+    title_of,
+)
 from napari_cpnr.batch._steps import CatphanStep
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array, Image
@@ -30,7 +37,7 @@ from napari_cpnr.widgets._roi_layer import RoiLayer, new_shapes, slices_text, wi
 from napari_cpnr.widgets._saving import SettingsSaver
 from napari_cpnr.widgets._shapes_warm_up import warm_up_shapes
 
-_LABEL_LIFT_MM = 10.5
+_LABEL_LIFT_MM = 13
 
 
 class CatphanWidget(Panel):
@@ -194,17 +201,21 @@ class CatphanWidget(Panel):
                 lambda _point: None,
             )
             self.rois.shapes.events.highlight.connect(self._show_slices)
-            self._lift_labels(self.rois.shapes)
         self.rois.replace(rois, layer)
+        self._label_rois(self.rois.shapes)
         self.rois.activate(None)
         self.module.reset_choices()
         self.module.visible = self.slices.visible = layer.ndim > 2
         self._go_to_module()
-        self.scroll_to(self.plot)
 
-    def _lift_labels(self, shapes: Any) -> None:
-        """Clear of the inserts, which are wider than their ROIs."""
+    def _label_rois(self, shapes: Any) -> None:
+        """Clear of the inserts, which are wider than their ROIs. The bars leave no room."""
         row_mm = cast(Any, self._results()[1].spacing_mm)[-2]
+        parts = (name.rpartition("-") for name in shapes.features["name"])
+        shapes.text.string = [
+            "" if module == "bars" or name == "noise" else title_of(name)
+            for module, _, name in parts
+        ]
         shapes.text.anchor = "center"
         shapes.text.translation = (*[0] * (shapes.ndim - 2), -_LABEL_LIFT_MM / row_mm, 0)
 

@@ -6,8 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import ComboBox, Container, Label, PushButton
+from napari.utils.theme import get_theme
 from napari.viewer import Viewer
 from qtpy.QtCore import Qt
+from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QLabel, QProgressBar, QSizePolicy, QWidget
 
 from napari_cpnr.core.errors import OUT_OF_MEMORY, InputError
@@ -19,8 +21,12 @@ from napari_cpnr.widgets._layers import LayerData, add_layer, input_layers
 from napari_cpnr.widgets._scroller import Scroller
 from napari_cpnr.widgets._worker import Worker
 
-_COLOURS = {"warning": "#c77c00", "error": "#e5534b"}  # legible in the dark and the light theme
+_COLOURS = {
+    "dark": {"warning": "#f0a030", "error": "#ff7b72"},
+    "light": {"warning": "#8f4a00", "error": "#b3261e"},
+}
 _MOST_LINES = 4
+_LEAST_INPUTS_PX, _PLOT_PX = 70, 270
 _MARK = "⚠ "  # long warnings wrap, and would run into each other
 
 Job = tuple[Callable[[Progress], Any], Callable[[Any], None]]
@@ -50,6 +56,8 @@ class Panel(Container[Any]):
         self.run_button.changed.connect(self.run)
         self.cancel_button.changed.connect(self.cancel)
         self.native_parent_changed.connect(self._on_parent_changed)
+        viewer.events.theme.connect(self._colour_messages)
+        self._colour_messages()
         tab_when_docked(self.native)
         for event in ("inserted", "removed", "moved", "renamed"):
             getattr(viewer.layers.events, event).connect(self._on_layers_changed)
@@ -61,14 +69,21 @@ class Panel(Container[Any]):
         """Stop all work. napari does not delete a widget whose dock is closed."""
         self.cancel()
 
-    def lay_out(self, inputs: Container[Any], *below: QWidget) -> None:
-        """`inputs`, then Run and its messages, then a part that scrolls when space is short."""
+    def lay_out(self, inputs: Container[Any], *below: QWidget, is_long: bool = False) -> None:
+        """`inputs`, then Run and its messages, then a part that scrolls when space is short.
+
+        Inputs that can be so long as to leave that no room scroll too.
+        """
         row = button_row(self.run_button, self.cancel_button)
         inputs.margins = (0, 0, 0, 0)
         align_labels(inputs)
         self.extend([inputs, row, self.status, self.caveats])
         self.native.layout().insertWidget(2, self.progress_bar)
-        self._scroller = Scroller(below)
+        if is_long:
+            upper = Scroller([inputs.native], least_px=_LEAST_INPUTS_PX)
+            upper.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
+            self.native.layout().insertWidget(0, upper)
+        self._scroller = Scroller(below, least_px=_PLOT_PX if is_long else _LEAST_INPUTS_PX)
         self.native.layout().addWidget(self._scroller, 1)
         self.native.setMinimumWidth(330)
         self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
@@ -120,8 +135,8 @@ class Panel(Container[Any]):
 
     def start(self, work: Callable[[Progress], Any], on_done: Callable[[Any], None]) -> None:
         self.run_button.enabled, self.cancel_button.enabled = False, True
+        self._show_progress(0)  # while hidden, or it would repaint the whole window at once
         self.progress_bar.show()
-        self._show_progress(0)
         self.show_result(["Working…"])
         self.worker.start(work, on_done)
 
@@ -181,14 +196,20 @@ class Panel(Container[Any]):
         if self.native.parent() is None:
             self.on_closed()
 
+    def _colour_messages(self, _event: Any = None) -> None:
+        is_light = QColor(get_theme(self._viewer.theme).background.as_hex()).lightnessF() > 0.5
+        colours = _COLOURS["light" if is_light else "dark"].items()
+        rules = "".join(f'QLabel[level="{level}"] {{ color: {each} }}' for level, each in colours)
+        for label in (self.status, self.caveats):
+            label.native.setStyleSheet(rules)
+
     def _on_layers_changed(self, _event: Any = None) -> None:
         self.reset_choices()
 
     def _show_progress(self, share: float) -> None:
         # Until the first report the kernels may be compiling, so the bar only shows activity.
         self.progress_bar.setRange(0, 100 if share else 0)
-        if share:  # this repaints the window at once, with any layers that were just added
-            self.progress_bar.setValue(round(100 * share))
+        self.progress_bar.setValue(round(100 * share))
 
     def _show_idle(self) -> None:
         self.run_button.enabled, self.cancel_button.enabled = True, False
@@ -213,4 +234,5 @@ def _message_label() -> Label:
 
 def _show(label: Label, text: str, level: str | None = None) -> None:
     label.value, label.visible = text, bool(text)
-    label.native.setStyleSheet(f"color: {_COLOURS[level]}" if level else "")
+    label.native.setProperty("level", level or "")
+    label.native.style().polish(label.native)

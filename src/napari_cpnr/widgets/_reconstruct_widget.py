@@ -1,85 +1,28 @@
 """The Reconstruct widget."""
 
-import math
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import ComboBox, Container, PushButton
 from napari.viewer import Viewer
 
-from napari_cpnr import compare, ct, io
+from napari_cpnr import compare, ct
 from napari_cpnr.analysis.scorecard import title_of
-from napari_cpnr.core.blocks import loaded
-from napari_cpnr.core.checks import check_size, shape_text
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Image
-from napari_cpnr.core.lazy import is_lazy
-from napari_cpnr.core.memory import size_text
-from napari_cpnr.core.parallel import Progress, part
-from napari_cpnr.ct._reconstruct import volume_shape
-from napari_cpnr.ct._typed import TypedGeometry, TypedOptions, typed_count, with_warnings
+from napari_cpnr.ct._typed import TypedGeometry, typed_count
 from napari_cpnr.denoise import filter_names
-from napari_cpnr.denoise._registry import find_filter
 from napari_cpnr.report._reconstruction import summary_of
 from napari_cpnr.widgets._compare_widget import Compared
 from napari_cpnr.widgets._docking import opened
 from napari_cpnr.widgets._forms import button_row, folded, strength_slider, text_box
 from napari_cpnr.widgets._layers import ROLE, Source, fit_view, image_in_view, layer_data
-from napari_cpnr.widgets._method_forms import NONE, MethodChoice, MethodForm
+from napari_cpnr.widgets._method_forms import NONE, MethodForm
 from napari_cpnr.widgets._panel import Job, Panel, shortened
 from napari_cpnr.widgets._scan_forms import CountsForm, GeometryForm, VolumeForm, base_choices
-
-
-@dataclass(frozen=True)
-class _Request:
-    """The inputs, copied out of the widgets for another thread."""
-
-    source: Source
-    geometry: TypedGeometry
-    options: TypedOptions
-    calibration: ct.Calibration | None
-    method: MethodChoice
-    strength: float
-
-    def scan(self) -> tuple[Image, ct.Geometry, ct.Options]:
-        image = io.read_projections(self.source.image())
-        frames = (
-            [each for each in vars(self.calibration).values() if isinstance(each, Image)]
-            if self.calibration
-            else []
-        )
-        paths = tuple(
-            path for each in (image, *frames) for path in each.metadata.get("source_paths", ())
-        )
-        image = replace(image, metadata={**image.metadata, "source_paths": paths})
-        geometry, doubts = self.geometry.resolved(image)
-        return (
-            with_warnings(image, doubts),
-            geometry,
-            self.options.resolved(image.metadata, self.geometry.is_centre_known(image)),
-        )
-
-    def denoiser(self) -> ct.Denoising | None:
-        if self.method.method == NONE:
-            return None
-        return ct.Denoising(
-            self.method.method,
-            self.strength,
-            self.method.options_for(find_filter(self.method.method)),
-        )
-
-
-def _check_fits(shape: tuple[int, ...]) -> None:
-    try:
-        check_size(shape, "The volume", pixel_bytes=6)
-    except InputError:
-        raise InputError(
-            f"The volume is {shape_text(shape)} voxels, or {size_text(4 * math.prod(shape))}, "
-            "which memory cannot hold. Preview a slice, save the geometry, and give it to "
-            "'napari-cpnr reconstruct', which writes to disk slab by slab."
-        ) from None
+from napari_cpnr.widgets._scan_request import ScanRequest
 
 
 def _step_with(views: Any, volume: Image) -> None:
@@ -153,7 +96,7 @@ class ReconstructWidget(Panel):
             self._add_volume(result.volume)
             self._show_summary(result)
 
-        return self._reconstruction(None), show
+        return partial(self._request().reconstruction, None), show
 
     def load_geometry(self, path: Path) -> None:
         with self.showing_errors():
@@ -172,7 +115,7 @@ class ReconstructWidget(Panel):
             ct.write_geometry(path, self.result.geometry)
             self.show_line(f"Saved {path}")
 
-    def _request(self) -> _Request:
+    def _request(self) -> ScanRequest:
         geometry = self.geometry_form.typed(self.base.value)
         forms = (
             geometry,
@@ -180,30 +123,7 @@ class ReconstructWidget(Panel):
             self.counts_form.calibration(),
             self.form.choice(),
         )
-        return _Request(Source.of(self.image.value), *forms, self.strength.value)
-
-    def _reconstruction(self, only_slice: int | str | None) -> Any:
-        request = self._request()
-
-        def work(progress: Progress) -> ct.Reconstruction:
-            scan, geometry, options = request.scan()
-            if only_slice is None:
-                _check_fits(volume_shape(scan.data, geometry, options))
-            is_in_slabs = is_lazy(scan.data) and only_slice is None
-            result = ct.reconstruct(
-                scan,
-                geometry,
-                options,
-                calibration=request.calibration,
-                denoiser=request.denoiser(),
-                only_slice=only_slice,
-                progress=part(progress, 0, 0 if is_in_slabs else 1),
-            )
-            # Left lazy, each slice would hold the window still while all the views are read.
-            volume = replace(result.volume, data=loaded(result.volume.data, progress))
-            return replace(result, volume=volume)
-
-        return work
+        return ScanRequest(Source.of(self.image.value), *forms, self.strength.value)
 
     def _preview_job(self) -> Job:
         index, projections = typed_count(self.slice.value, "The slice"), self.image.value
@@ -228,23 +148,9 @@ class ReconstructWidget(Panel):
                 f"{(result.options.shape or [1])[0]}.",
             )
 
-        return self._reconstruction("middle" if index is None else index), show
+        return partial(self._request().reconstruction, "middle" if index is None else index), show
 
     def _study_job(self) -> Job:
-        request = self._request()
-
-        def work(progress: Progress) -> compare.CtStudy:
-            if request.calibration is None:
-                raise InputError(
-                    "A study denoises the counts, so it cannot start from line integrals."
-                )
-            denoiser = request.denoiser() or ct.Denoising()
-            return compare.ct_study(
-                *request.scan(),
-                denoiser=denoiser,
-                calibration=request.calibration,
-                progress=progress,
-            )
 
         def show(study: compare.CtStudy) -> None:
             volume = study.plain.volume
@@ -255,7 +161,7 @@ class ReconstructWidget(Panel):
             )
             opened(self._viewer, "Compare").show_comparison(compared)
 
-        return work, show
+        return self._request().study, show
 
     def _add_volume(self, volume: Image) -> Any:
         """Alone in view, as the projections have other axes."""

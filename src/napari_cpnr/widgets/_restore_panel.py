@@ -72,6 +72,7 @@ class RestorePanel(Panel):
             self.save_button.native,
             self.plot,
             self.table,
+            is_long=True,
         )
         self.native.setMinimumWidth(400)
         self.keep_current(self._more.reset_choices)

@@ -100,7 +100,7 @@ class CountsForm(Container[Any]):
             ("counts", "line integrals"),
             "Line integrals need no correction, and cannot be denoised.",
         )
-        own = "the scan's own, if any"
+        own = "the scan's own"
         self.frames = {
             "dark": image_box("dark", "Dark", "Frames with the beam off.", own),
             "flat": image_box("flat", "Flat", "Frames with the beam on, and no object.", own),

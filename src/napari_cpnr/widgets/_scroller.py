@@ -1,10 +1,10 @@
-"""The lower part of a widget, which scrolls when space is short."""
+"""A part of a widget that scrolls when space is short."""
 
 from collections.abc import Sequence
 from typing import Any
 
 from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
-from qtpy.QtCore import QEvent, QObject, QPoint, Qt, QTimer
+from qtpy.QtCore import QEvent, QObject, QPoint, QSize, Qt, QTimer
 from qtpy.QtWidgets import (
     QAbstractSpinBox,
     QComboBox,
@@ -21,8 +21,11 @@ _TAKE_THE_WHEEL = (QAbstractSpinBox, QComboBox, QSlider, QTabBar, FigureCanvasQT
 
 
 class Scroller(QScrollArea):
-    def __init__(self, parts: Sequence[QWidget]) -> None:
+    """It asks for the room of its `parts`, and gives way down to a height of `least_px`."""
+
+    def __init__(self, parts: Sequence[QWidget], least_px: int) -> None:
         super().__init__()
+        self._least_px = least_px
         content = QWidget()
         layout = QVBoxLayout(content)
         layout.setContentsMargins(0, 0, 0, 0)
@@ -37,6 +40,17 @@ class Scroller(QScrollArea):
         for child in content.findChildren(QWidget):
             if isinstance(child, _TAKE_THE_WHEEL):
                 child.installEventFilter(guard)
+
+    def sizeHint(self) -> QSize:
+        return QSize(0, self.widget().sizeHint().height())
+
+    def minimumSizeHint(self) -> QSize:
+        return QSize(0, min(self.sizeHint().height(), self._least_px))
+
+    def viewportEvent(self, event: Any) -> bool:
+        if event.type() == QEvent.Type.LayoutRequest:  # a part was shown, hidden or resized
+            self.updateGeometry()
+        return bool(super().viewportEvent(event))
 
     def scroll_to(self, part: QWidget) -> None:
         """It goes to the top, once the messages above have taken their room."""
