@@ -40,8 +40,10 @@ def test_a_comparison_from_click_to_report(viewer, dock, run, qtbot, tmp_path):
     widget.view.value = "differences"
     assert all(name.startswith("Removed by") for name in shown(viewer))
     np.testing.assert_array_equal(viewer.layers["Removed by Gaussian 40%"].data, DATA - result.data)
+    in_grid = viewer.scene.camera.zoom
     widget.view.value = "flicker"
     assert not viewer.canvas.grid.enabled
+    assert viewer.scene.camera.zoom > 1.3 * in_grid
     for name in ("Gaussian 40%", "Wavelet 40%"):
         qtbot.waitUntil(lambda name=name: shown(viewer) == [name])
     widget.view.value = "plots"

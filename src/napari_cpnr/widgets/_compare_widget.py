@@ -22,7 +22,7 @@ from napari_cpnr.report._plots import overview
 from napari_cpnr.report._save import export_comparison
 from napari_cpnr.report._scorecard import summary_of
 from napari_cpnr.widgets._compare_panel import ComparePanel
-from napari_cpnr.widgets._layers import LayerData, Source, fit_view
+from napari_cpnr.widgets._layers import LayerData, Source
 from napari_cpnr.widgets._method_forms import typed_assignments
 from napari_cpnr.widgets._panel import Job, shortened
 from napari_cpnr.widgets._viewing import as_in_view
@@ -133,7 +133,7 @@ class CompareWidget(ComparePanel):
         self.methods.refresh()
         self.viewing.begin()
         if is_new:  # else the user has zoomed in on something
-            fit_view(self._viewer, compared.original)
+            self.stage.fit(compared.original)
         unit = compared.image.metadata.get("value_unit")
         summary = summary_of(compared.comparison, unit)
 

@@ -21,7 +21,7 @@ from napari_cpnr.report._save import export_restorations
 from napari_cpnr.restore import METHODS, MotionEstimate, Restoration
 from napari_cpnr.restore._canvas import checked_slices
 from napari_cpnr.restore._choice import ChosenPsf, refusal_of
-from napari_cpnr.widgets._layers import LayerData, Source, fit_view
+from napari_cpnr.widgets._layers import LayerData, Source
 from napari_cpnr.widgets._panel import Job, shortened
 from napari_cpnr.widgets._restore_panel import ALL, BUDGET, LAYER, RestorePanel
 from napari_cpnr.widgets._viewing import as_in_view
@@ -136,7 +136,7 @@ class RestoreWidget(RestorePanel):
         self.stage.replace(done.original, done.layers, 2 * done.change)
         self.viewing.begin()
         if is_new:  # else the user has zoomed in on something
-            fit_view(self._viewer, done.original)
+            self.stage.fit(done.original)
         unit = done.image.metadata.get("value_unit")
         summary = summary_of(done.results, done.psf.words, unit)
 

@@ -19,6 +19,7 @@ IMAGES, DIFFERENCES, FLICKER, PLOTS, USUAL = "images", "differences", "flicker",
 _WINDOW = ("contrast_limits", "gamma", "colormap")
 _FLICKER_MS = 450
 _LABEL_POINTS = 10
+_ZOOMED_IN = 1.1  # the zoom also shifts a little when a dock widens
 _GIVEN = "given_name"
 
 
@@ -33,7 +34,7 @@ class SideBySide:
         self.plots: list[Any] = []
         self._spare_differences: list[Any] = []
         self._picture: Array | None = None
-        self._sigma = 1.0
+        self._sigma, self._fitted_zoom = 1.0, 0.0
         self._before: tuple[bool, list[tuple[Any, bool, bool]]] | None = None
         self._pair: list[Any] = []
         self.timer = QTimer(panel.native)
@@ -94,6 +95,7 @@ class SideBySide:
             self._viewer.dims.ndisplay = 2
             self.set_plots(self._picture)
         was_plots = any(layer.visible for layer in self._present(self.plots))
+        was_whole = self._viewer.scene.camera.zoom < _ZOOMED_IN * self._fitted_zoom
         if mode == DIFFERENCES and not self._present(self.differences):
             self._add_differences()
         self._pair = self._present([self.images.get(title) for title in pair])
@@ -107,8 +109,12 @@ class SideBySide:
         self._viewer.canvas.grid.enabled = len(shown) > 1
         if mode == FLICKER and len(set(self._pair)) == 2:
             self.timer.start()
-        if shown and (was_plots or mode == PLOTS):
-            fit_view(self._viewer, shown[0])
+        if shown and (was_whole or was_plots or mode == PLOTS):  # else the user has zoomed in
+            self.fit(shown[0])
+
+    def fit(self, layer: Any) -> None:
+        fit_view(self._viewer, layer)
+        self._fitted_zoom = self._viewer.scene.camera.zoom
 
     def restore(self) -> None:
         self.timer.stop()
