@@ -5,7 +5,7 @@ import pytest
 from napari.utils import history
 from qtpy.QtCore import QPoint, QPointF, Qt
 from qtpy.QtGui import QWheelEvent
-from qtpy.QtWidgets import QApplication, QFileDialog, QMessageBox
+from qtpy.QtWidgets import QApplication, QFileDialog, QMessageBox, QScrollArea
 
 from napari_cpnr import Image, io
 from napari_cpnr.widgets._dialogs import ask_where_to_save
@@ -98,3 +98,17 @@ def test_measure_arms_no_tool_while_another_tab_covers_it(viewer, volume_file, q
     opened(viewer, "Measure")
     qtbot.waitUntil(lambda: viewer.layers.selection.active.mode == "add_rectangle")
     assert opened(viewer, "Catphan").image.value is layer
+
+
+def test_a_long_form_scrolls_only_when_it_must(viewer, qtbot):
+    viewer.show()
+    viewer.window.resize(1366, 768)
+    widget = opened(viewer, "Restore")
+    upper = widget.image.native.parent()
+    while not isinstance(upper, QScrollArea):
+        upper = upper.parent()
+    qtbot.waitUntil(lambda: upper.verticalScrollBar().maximum() == 0)
+    widget.blur.value, widget.form.motion.value = "budget", "sinusoidal"
+    widget.show_result(["A line"] * 4, [f"Warning {number}. " * 12 for number in range(4)])
+    qtbot.waitUntil(lambda: upper.verticalScrollBar().maximum() > 0)
+    assert widget.native.window().height() == 768

@@ -119,7 +119,11 @@ class CompareWidget(ComparePanel):
                 layer, source, image, comparison, others, inserts=inserts, reference=truth
             )
 
-        return work, self.show_comparison
+        return (
+            work,
+            self.show_comparison,
+            lambda done: self.stage.add_one_by_one(layer, done.layers),
+        )
 
     def show_comparison(self, compared: Compared) -> None:
         """The images at once, and their scorecard when it is ready."""

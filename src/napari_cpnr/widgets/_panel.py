@@ -19,7 +19,7 @@ from napari_cpnr.widgets._docking import tab_when_docked
 from napari_cpnr.widgets._forms import align_labels, button_row, layer_box
 from napari_cpnr.widgets._layers import LayerData, add_layer, input_layers
 from napari_cpnr.widgets._scroller import Scroller
-from napari_cpnr.widgets._worker import Worker
+from napari_cpnr.widgets._worker import Steps, Worker
 
 _COLOURS = {
     "dark": {"warning": "#f0a030", "error": "#ff7b72"},
@@ -29,7 +29,9 @@ _MOST_LINES = 4
 _LEAST_INPUTS_PX, _PLOT_PX = 70, 270
 _MARK = "⚠ "  # long warnings wrap, and would run into each other
 
-Job = tuple[Callable[[Progress], Any], Callable[[Any], None]]
+Work = Callable[[Progress], Any]
+Show = Callable[[Any], None]
+Job = tuple[Work, Show] | tuple[Work, Show, Steps]
 """Work for another thread, which must not touch a widget or layer, and what shows its result."""
 
 
@@ -133,14 +135,15 @@ class Panel(Container[Any]):
     def on_load(self, button: PushButton, load: Callable[[Path], None], kinds: str) -> None:
         self._on_file(button, lambda: ask_what_to_load(self.native, kinds), load)
 
-    def start(self, work: Callable[[Progress], Any], on_done: Callable[[Any], None]) -> None:
+    def start(self, work: Work, on_done: Show, steps: Steps | None = None) -> None:
         self.run_button.enabled, self.cancel_button.enabled = False, True
         self._show_progress(0)  # while hidden, or it would repaint the whole window at once
         self.progress_bar.show()
         self.show_result(["Working…"])
-        self.worker.start(work, on_done)
+        self.worker.start(work, on_done, steps)
 
     def cancel(self) -> None:
+        self.worker.finish_steps()
         if self.worker.is_busy:
             self.worker.cancel()
             self.show_result(["Cancelled."])

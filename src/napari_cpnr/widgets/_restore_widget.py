@@ -83,7 +83,7 @@ class RestoreWidget(RestorePanel):
                 change_of(image.data, results),
             )
 
-        return work, self._show_images
+        return work, self._show_images, lambda done: self.stage.add_one_by_one(layer, done.layers)
 
     def estimate(self) -> None:
         with self.showing_errors():

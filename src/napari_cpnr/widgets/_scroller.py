@@ -42,7 +42,8 @@ class Scroller(QScrollArea):
                 child.installEventFilter(guard)
 
     def sizeHint(self) -> QSize:
-        return QSize(0, self.widget().sizeHint().height())
+        margins = self.height() - self.viewport().height()  # from napari's style
+        return QSize(0, self.widget().sizeHint().height() + max(margins, 2 * self.frameWidth()))
 
     def minimumSizeHint(self) -> QSize:
         return QSize(0, min(self.sizeHint().height(), self._least_px))

@@ -1,6 +1,6 @@
 """Shows a comparison's layers: in a grid, as differences, flickering, or as plots."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import dask.array
@@ -33,6 +33,10 @@ class SideBySide:
         self.differences: list[Any] = []
         self.plots: list[Any] = []
         self._spare_differences: list[Any] = []
+        self._added: tuple[Any, list[Any]] = (
+            None,
+            [],
+        )  # ahead of `replace`, and for which original
         self._picture: Array | None = None
         self._sigma, self._fitted_zoom = 1.0, 0.0
         self._before: tuple[bool, list[tuple[Any, bool, bool]]] | None = None
@@ -40,6 +44,18 @@ class SideBySide:
         self.timer = QTimer(panel.native)
         self.timer.setInterval(_FLICKER_MS)
         self.timer.timeout.connect(self._flick)
+
+    def add_one_by_one(self, original: Any, results: Mapping[str, LayerData]) -> Iterator[None]:
+        """Ahead of `replace`. Added all at once, new layers hold the window for seconds."""
+        self._added = (original, [])
+        for made in () if self.images.get("Original") is original else results.values():
+            if original not in self._viewer.layers:
+                return
+            self._remember()
+            (layer,) = self._panel.add_layers([made])
+            layer.name_overlay.visible, layer.name_overlay.font_size = True, _LABEL_POINTS
+            self._added[1].append(layer)
+            yield
 
     def replace(self, original: Any, results: Mapping[str, LayerData], sigma: float) -> None:
         """The last comparison's layers are used again, but for those that the user renamed."""
@@ -50,6 +66,8 @@ class SideBySide:
         self._remember()
         is_same = self.images.get("Original") is original
         spare = self._spare(list(self.images.values())[1:], is_same, original)
+        spare += self._present(self._added[1]) * (self._added[0] is original)
+        self._added = (None, [])
         self._spare_differences = self._spare(
             [*self.differences, *self._spare_differences], is_same, original
         )

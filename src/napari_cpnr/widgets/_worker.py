@@ -1,7 +1,7 @@
 """Run one job at a time off the GUI thread."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cache
@@ -14,6 +14,9 @@ from napari_cpnr.core.compiling import compiling
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.parallel import Progress
 
+Steps = Callable[[Any], Iterator[None]]
+"""From a job's result to slow steps on the GUI thread. The window answers at each yield."""
+
 _POLL_MS = 20
 _stoppers: set[Callable[[], None]] = set()
 
@@ -25,6 +28,8 @@ class _Cancelled(BaseException):
 @dataclass
 class _Run:
     on_done: Callable[[Any], None]
+    make_steps: Steps | None
+    steps: Iterator[None] | None = None
     future: Future[Any] = field(init=False)
     share: float = 0.0
     stop: threading.Event = field(default_factory=threading.Event)
@@ -33,6 +38,12 @@ class _Run:
         if self.stop.is_set():
             raise _Cancelled
         self.share = share
+
+    def took_a_step(self) -> bool:
+        if self.make_steps is None or self.future.exception() is not None:
+            return False
+        self.steps = self.steps or self.make_steps(self.future.result())
+        return any(True for _ in self.steps)
 
 
 def _stop_all(runs: list[_Run]) -> None:
@@ -81,10 +92,15 @@ class Worker(QObject):
     def is_busy(self) -> bool:
         return bool(self._runs)
 
-    def start(self, job: Callable[[Progress], Any], on_done: Callable[[Any], None]) -> None:
-        """Run `job` in place of the current one, whose result is dropped."""
+    def start(
+        self,
+        job: Callable[[Progress], Any],
+        on_done: Callable[[Any], None],
+        steps: Steps | None = None,
+    ) -> None:
+        """Run `job` in place of the current one, whose result is dropped. Any `steps` follow it."""
         self._stop()
-        run = _Run(on_done)
+        run = _Run(on_done, steps)
 
         def work() -> Any:
             run.report(0)
@@ -93,6 +109,11 @@ class Worker(QObject):
         run.future = self._pool.submit(work)
         self._runs.append(run)
         self._timer.start()
+
+    def finish_steps(self) -> None:
+        """Once they have begun, so that a result is shown whole or not at all."""
+        while self._runs and self._runs[0].steps is not None:
+            self._poll()
 
     def cancel(self) -> None:
         self._stop()
@@ -108,6 +129,8 @@ class Worker(QObject):
             if compiling.is_under_way:
                 _show_once(compiling.notice)
             self.progressed.emit(run.share)
+            return
+        if run.took_a_step():
             return
         self.cancel()
         if (error := run.future.exception()) is not None:
