@@ -10,7 +10,7 @@ import typer
 
 from napari_cpnr import ct, io, phantoms
 from napari_cpnr.batch._settings import read_settings
-from napari_cpnr.cli._main import _app_for
+from napari_cpnr.cli._main import _app_for, main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -35,6 +35,11 @@ def among_a_users_files(tmp_path, monkeypatch):
     for folder in ("scan", "study/first", "study/second"):
         io.write(folder, phantoms.cbct(slices=3))
     Path("flat.raw").write_bytes(bytes(512) + np.ones((2, 1024, 768), ">u2").tobytes())
+
+
+def commands_in(page):
+    lines = re.findall(r"(?:^|`)napari-cpnr ([a-z]+ [^`#\n]*)", page.read_text("utf-8"), re.M)
+    return list(map(shlex.split, lines))
 
 
 def anchors_of(page):
@@ -74,9 +79,22 @@ def test_the_python_examples_run(name, among_a_users_files, monkeypatch):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_commands_have_the_flags_that_are_shown(page):
     commands = typer.main.get_command(_app_for("--help")).commands
-    for line in re.findall(r"(?:^|`)napari-cpnr ([a-z]+ [^`#\n]*)", page.read_text("utf-8"), re.M):
-        name, *arguments = shlex.split(line)
+    for name, *arguments in commands_in(page):
         commands[name].make_context(name, arguments)
+
+
+@pytest.mark.parametrize("name", ["README.md", "docs/walkthroughs.md"])
+def test_the_first_commands_that_a_user_meets_run(name, among_a_users_files):
+    io.write("scan", phantoms.cbct(size=192, slices=4), overwrite=True)
+    io.write("edge.dcm", phantoms.edge(size=1024, counts=(20, 2000)))
+    io.write("flat.dcm", phantoms.edge(size=512, counts=(2000, 2000), seed=1))
+    Path("study").rename("archive")
+    Path("settings.json").write_text(
+        '{"format": "napari-cpnr batch settings", "format_version": 1, '
+        '"steps": [{"step": "denoise"}]}'
+    )
+    commands = commands_in(ROOT / name)
+    assert [main(command) for command in commands] == [0] * len(commands) != []
 
 
 def test_the_json_examples_open(tmp_path):
