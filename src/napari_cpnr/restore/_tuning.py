@@ -44,7 +44,7 @@ class Tuning:
         model = None if noise is None else as_model(noise)
         lowest = _lowest(data, padding_value)
         sample = finite_sample(data)
-        sample = sample[~gaps_of(as_float32(sample), padding_value)]
+        sample = sample[~gaps_of(sample, padding_value)]
         survey = Survey.of(data, psf, padding_value)
         if survey is None or not sample.size:
             return cls(0.0, 0.0, lowest, None, ())

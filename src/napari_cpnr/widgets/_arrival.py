@@ -22,7 +22,7 @@ def expect_arrivals() -> None:
         viewer.layers.events.inserted.connect(_on_inserted, position="last")
 
 
-def bring_to_view(viewer: Viewer, layer: ImageLayer) -> None:
+def centre_on(viewer: Viewer, layer: ImageLayer) -> None:
     """Unless it lies on an image that is open already, where the user has chosen a view."""
     extent = layer.extent.world
     others = [each.extent.world for each in input_layers(viewer.layers) if each is not layer]
@@ -41,4 +41,4 @@ def _on_inserted(event: Any) -> None:
     if is_ours and viewer is not None and layer in viewer.layers:
         free_contrast(layer)
         if len(viewer.layers) > 1:
-            bring_to_view(viewer, layer)
+            centre_on(viewer, layer)

@@ -61,7 +61,7 @@ class MeasureWidget(MeasurePanel):
         self._timer.setSingleShot(True)
         self._timer.setInterval(_SETTLE_MS)
         self._timer.timeout.connect(self._update)
-        self._follow(image_in_view(napari_viewer))
+        self.choose(image_in_view(napari_viewer))
         self._connect()
         self._switch()
 
@@ -157,11 +157,6 @@ class MeasureWidget(MeasurePanel):
         if is_in_front and self._must_prepare and self._is_open:
             self._timer.start()
 
-    def _follow(self, layer: Any) -> None:
-        self.reset_choices()
-        if layer is not None and layer in self.image.choices:
-            self.image.value = layer
-
     def _switch(self) -> None:
         key = self.kind.value
         self._snapper.cancel()
@@ -171,7 +166,7 @@ class MeasureWidget(MeasurePanel):
         self.slices.value = ""
         if (request := self._planner.requests.get(key)) is not None:
             if self.rois.has_any(key, request.image):
-                self._follow(request.image)
+                self.choose(request.image)
                 self.slices.value = request.slices
                 self.more.choose(request.more)
             for box, chosen in zip((self.first, self.second), request.inputs, strict=True):
@@ -204,7 +199,8 @@ class MeasureWidget(MeasurePanel):
         key, layer = self.kind.value, self.image.value
         # Behind another widget's tab, it must not arm a tool on the image.
         must_prepare = self._must_prepare and not is_behind(self.native)
-        self._must_prepare &= not must_prepare
+        if must_prepare:
+            self._must_prepare = False
         self.reset_choices()
         self.show_inputs()
         self._planner.remember()
@@ -271,7 +267,7 @@ class MeasureWidget(MeasurePanel):
         if not self._is_open or not {MEASURE, OWNER}.isdisjoint(event.value.metadata):
             return
         if input_layers([event.value]) and not self.rois.has_any(self.kind.value, self.image.value):
-            self._follow(event.value)
+            self.choose(event.value)
         elif self.results.of(self.kind.value):
             self.refresh()
 

@@ -95,7 +95,8 @@ class Panel(Container[Any]):
 
     def choose(self, layer: Any) -> None:
         """As the input of a widget that has one `image`, if it can be one."""
-        if input_layers([layer]):
+        self.reset_choices()
+        if layer is not None and layer in self.image.choices:
             self.image.value = layer
 
     def follow_opened_images(self, is_wanted: Callable[[Any], bool]) -> None:
@@ -192,7 +193,6 @@ class Panel(Container[Any]):
     def _on_layer_opened(self, event: Any) -> None:
         layer = event.value
         if not Panel.is_any_adding_layers and input_layers([layer]) and self._wants_opened(layer):
-            self.reset_choices()
             self.choose(layer)
 
     def _on_parent_changed(self) -> None:

@@ -12,7 +12,7 @@ from napari_cpnr.core.checks import shape_text
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Image
 from napari_cpnr.core.typed import typed_spacing
-from napari_cpnr.widgets._arrival import bring_to_view
+from napari_cpnr.widgets._arrival import centre_on
 from napari_cpnr.widgets._forms import spacing_box
 from napari_cpnr.widgets._layers import add_layer, layer_data
 from napari_cpnr.widgets._panel import Job, Panel
@@ -61,7 +61,7 @@ class RawWidget(Panel):
 
         def show(image: Image) -> None:
             layer = add_layer(self._viewer, layer_data(image))  # the other widgets may follow it
-            bring_to_view(self._viewer, layer)
+            centre_on(self._viewer, layer)
             self.show_result([f"Opened {shape_text(image.data.shape)} pixels."], image.warnings)
 
         return lambda _progress: io.read_raw(paths, lazy="large", **options), show

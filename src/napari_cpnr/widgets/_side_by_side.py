@@ -33,10 +33,7 @@ class SideBySide:
         self.differences: list[Any] = []
         self.plots: list[Any] = []
         self._spare_differences: list[Any] = []
-        self._added: tuple[Any, list[Any]] = (
-            None,
-            [],
-        )  # ahead of `replace`, and for which original
+        self._added: tuple[Any, list[Any]] = (None, [])  # an original, and its early layers
         self._picture: Array | None = None
         self._sigma, self._fitted_zoom = 1.0, 0.0
         self._before: tuple[bool, list[tuple[Any, bool, bool]]] | None = None
