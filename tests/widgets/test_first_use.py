@@ -7,7 +7,7 @@ from qtpy.QtCore import QPoint, QPointF, Qt
 from qtpy.QtGui import QWheelEvent
 from qtpy.QtWidgets import QApplication, QFileDialog, QMessageBox, QScrollArea
 
-from napari_cpnr import Image, io
+from napari_cpnr import Image, io, phantoms
 from napari_cpnr.widgets._dialogs import ask_where_to_save
 from napari_cpnr.widgets._docking import is_behind, opened
 from napari_cpnr.widgets._launch import open_viewer
@@ -112,3 +112,17 @@ def test_a_long_form_scrolls_only_when_it_must(viewer, qtbot):
     widget.show_result(["A line"] * 4, [f"Warning {number}. " * 12 for number in range(4)])
     qtbot.waitUntil(lambda: upper.verticalScrollBar().maximum() > 0)
     assert widget.native.window().height() == 768
+
+
+def test_a_results_warnings_return_with_a_save_that_follows_a_failed_one(
+    viewer, dock, run, qtbot, tmp_path
+):
+    edge = viewer.add_image(phantoms.edge().data, scale=(0.2, 0.2), units=("mm", "mm"))
+    widget = dock("Blur budget")
+    widget.edge.value, widget.form.boxes["aperture_mm"].value = edge, "0.6"
+    assert "above the product" in run(widget)
+    for name in ("budget.txt", "budget.csv"):
+        widget.save(tmp_path / name)
+        qtbot.waitUntil(lambda: not widget.worker.is_busy)
+    assert widget.status.value.startswith("Saved")
+    assert "above the product" in widget.caveats.value

@@ -106,7 +106,8 @@ class BudgetWidget(BudgetPanel):
 
     def save(self, path: Path) -> None:
         findings, sources = [self.finding] if self.finding else [], self._sources
-        self.start_saving(path, lambda: export([path], findings, sources))
+        warnings = shortened([text for each in findings for text in each.warnings], "the export")
+        self.start_saving(path, lambda: export([path], findings, sources), warnings)
 
     def _budget(self, typed: TypedBudget, edges: list[Image]) -> Callable[..., Finding]:
         pitch = None if edges else self._pitch()

@@ -134,7 +134,11 @@ class CatphanWidget(Panel):
         with self.showing_errors():
             found, image = self._results()
             sources = image.metadata.get("source_paths", ())
-            self.start_saving(path, lambda: export_catphan([path], found, image, sources))
+            self.start_saving(
+                path,
+                lambda: export_catphan([path], found, image, sources),
+                shortened(found.warnings, "the report"),
+            )
 
     def _steps(self) -> list[CatphanStep]:
         rois = list(self.found.rois.values()) if self.found and self._are_rois_own else []

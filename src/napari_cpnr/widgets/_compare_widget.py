@@ -9,7 +9,7 @@ from napari.viewer import Viewer
 
 from napari_cpnr import compare
 from napari_cpnr.analysis.finding import Finding
-from napari_cpnr.analysis.scorecard import findings_of, title_of
+from napari_cpnr.analysis.scorecard import findings_of, title_of, warnings_of
 from napari_cpnr.compare._method import typed_methods
 from napari_cpnr.compare._scorecard import checked_inserts, checked_reference
 from napari_cpnr.core.checks import checked_image
@@ -167,7 +167,11 @@ class CompareWidget(ComparePanel):
         assert compared is not None
         image, index = as_in_view(self._viewer, compared.original, compared.image)
         sources = compared.source_paths
-        self.start_saving(path, lambda: export_comparison([path], card, image, sources, index))
+        self.start_saving(
+            path,
+            lambda: export_comparison([path], card, image, sources, index),
+            shortened(warnings_of(card, image), "the report"),
+        )
 
     def _show_table(self) -> None:
         if self.card is not None:

@@ -132,7 +132,11 @@ class DistortionWidget(Panel):
 
     def export(self, path: Path) -> None:
         findings, sources = self.findings, self._sources
-        self.start_saving(path, lambda: export([path], findings, sources))
+        self.start_saving(
+            path,
+            lambda: export([path], findings, sources),
+            [text for each in findings for text in each.warnings],
+        )
 
     def _cnr_choices(self, _box: Any) -> list[tuple[str, int]]:
         cnrs = self.findings[0].result.cnr[::-1] if self.findings else ()

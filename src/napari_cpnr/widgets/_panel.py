@@ -123,9 +123,8 @@ class Panel(Container[Any]):
         with self.showing_errors():
             self.start(*job())
 
-    def start_saving(self, path: Path, write: Callable[[], object]) -> None:
-        """In the background. The warnings on the results stay in view."""
-        caveats = self.caveats.value.splitlines()
+    def start_saving(self, path: Path, write: Callable[[], object], caveats: Sequence[str]) -> None:
+        """In the background. `caveats` are those on the results, which are still in view."""
         self.start(lambda _: write(), lambda _: self.show_result([f"Saved {path}"], caveats))
 
     def on_save(

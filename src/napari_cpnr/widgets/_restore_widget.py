@@ -11,6 +11,7 @@ from napari_cpnr import compare
 from napari_cpnr.analysis.blur import motion_estimate
 from napari_cpnr.analysis.finding import Finding
 from napari_cpnr.analysis.restoration import KEY, change_of, findings_of, summary_of, title_of
+from napari_cpnr.analysis.scorecard import warnings_of
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array, Image
 from napari_cpnr.core.parallel import Progress
@@ -101,7 +102,9 @@ class RestoreWidget(RestorePanel):
         image, index = as_in_view(self._viewer, done.original, done.image)
         sources, psf = image.metadata["source_paths"], done.psf.words
         self.start_saving(
-            path, lambda: export_restorations([path], card, image, sources, index, psf)
+            path,
+            lambda: export_restorations([path], card, image, sources, index, psf),
+            self._caveats(done, warnings_of(card, image)),
         )
 
     def _psf_maker(self) -> Callable[[Image], ChosenPsf]:
