@@ -17,10 +17,10 @@ from napari_cpnr import phantoms
 from napari_cpnr.core.image import Array
 from napari_cpnr.denoise import Recipe, cpnr, polarity
 from napari_cpnr.denoise._blend import band_weights
-from napari_cpnr.denoise._presets import LOW_TO_MID, MID_TO_HIGH
+from napari_cpnr.denoise._cpnr.presets import LOW_TO_MID, MID_TO_HIGH
 from napari_cpnr.phantoms._noise import blurred_noise
 
-TABLE = Path(__file__).parents[1] / "src" / "napari_cpnr" / "denoise" / "presets.json"
+TABLE = Path(__file__).parents[1] / "src" / "napari_cpnr" / "denoise" / "_cpnr" / "presets.json"
 SIZE = 320
 INNER = np.s_[12:-12, 12:-12]
 FLAT_PANEL_BLUR_PX = 0.6

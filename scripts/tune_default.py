@@ -12,11 +12,12 @@ import numpy as np
 from scipy import fft, special, stats
 
 from napari_cpnr import phantoms
-from napari_cpnr.denoise import Recipe, _aim, cpnr, estimate_noise
-from napari_cpnr.denoise._ballot import Masks
-from napari_cpnr.denoise._noise_estimate import grain_of
-from napari_cpnr.denoise._plan import Plan
-from napari_cpnr.denoise._trial import Trial
+from napari_cpnr.denoise import Recipe, cpnr, estimate_noise
+from napari_cpnr.denoise._cpnr import fit_strength
+from napari_cpnr.denoise._cpnr.ballot import Masks
+from napari_cpnr.denoise._cpnr.plan import Plan
+from napari_cpnr.denoise._cpnr.trial import Trial
+from napari_cpnr.denoise._noise.estimate import grain_of
 from napari_cpnr.phantoms._noise import blurred_noise, ct_noise
 
 SIZE = 320
@@ -67,7 +68,9 @@ def scores(recipe: Recipe, noise: np.ndarray, truth: np.ndarray, share: float) -
     grain = grain_of(model)
     trial = Trial.of(grain, None)
     recipe = replace(recipe, shrink=(1 - share) ** (0.5 / recipe.passes))
-    most = _aim.MOST_GAIN / Masks(recipe.length, recipe.order, grain, None).gain_per_step.sum()
+    most = (
+        fit_strength.MOST_GAIN / Masks(recipe.length, recipe.order, grain, None).gain_per_step.sum()
+    )
 
     def removed(step: float) -> float:
         return trial.removed(Plan((replace(recipe, step=step),)))
@@ -75,7 +78,7 @@ def scores(recipe: Recipe, noise: np.ndarray, truth: np.ndarray, share: float) -
     enough = [step for step in np.linspace(0.1, min(most, 3), 6) if removed(step) >= share]
     if not enough:
         return "cannot"
-    recipe = replace(recipe, step=_aim.solved(removed, share, enough[0]))
+    recipe = replace(recipe, step=fit_strength.solved(removed, share, enough[0]))
     left, image = (cpnr(each, preset=recipe, noise=model) for each in (noise, noise + truth))
     edges = np.hypot(*np.gradient(truth, axis=(1, 2))) > 0.5
     ring = np.abs(np.hypot(*np.meshgrid(*[fft.fftfreq(SIZE)] * 2)) - 0.25) < 0.015
@@ -91,7 +94,7 @@ if __name__ == "__main__":
     truth = scenes()
     for title, noise in noises().items():
         for share in (0.5, 0.75):
-            chosen = _aim.graded_recipe(grain_of(estimate_noise(noise)), share)
+            chosen = fit_strength.graded_recipe(grain_of(estimate_noise(noise)), share)
             print(f"\n{title}, {share:.0%}: length {chosen.length}, {chosen.passes} passes")
             print(f"{'':24}edge error, kurtosis, efficiency")
             for name, recipe in candidates(chosen):

@@ -69,7 +69,7 @@ def test_the_public_functions_are_listed(name):
     [str(page.relative_to(ROOT)) for page in PAGES if "```python" in page.read_text("utf-8")],
 )
 def test_the_python_examples_run(name, among_a_users_files, monkeypatch):
-    monkeypatch.setattr("napari_cpnr.denoise._registry._registered", {})
+    monkeypatch.setattr("napari_cpnr.denoise._filters.registry._registered", {})
     examples = re.findall(r"```python\n(.*?)```", (ROOT / name).read_text("utf-8"), re.DOTALL)
     assert examples
     for example in examples:

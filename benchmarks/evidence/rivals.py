@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_cpnr import compare, denoise, io, phantoms
 from napari_cpnr.analysis.scorecard import title_of
-from napari_cpnr.denoise._noise_estimate import grain_of
+from napari_cpnr.denoise._noise.estimate import grain_of
 from napari_cpnr.phantoms._noise import blurred_noise
 
 import pages

@@ -7,11 +7,11 @@ import numpy as np
 from napari_cpnr import denoise
 from napari_cpnr.core.jit import kernel
 from napari_cpnr.core.lanes import WIDTH, in_lanes
-from napari_cpnr.denoise._ballot import ballot_for
-from napari_cpnr.denoise._grain import Grain
-from napari_cpnr.denoise._masks import half_masks
-from napari_cpnr.denoise._passes import aligned
-from napari_cpnr.denoise._vote_kernel import BORDER, COLUMNS, ROW, vote_kernel
+from napari_cpnr.denoise._cpnr.ballot import ballot_for
+from napari_cpnr.denoise._cpnr.masks import half_masks
+from napari_cpnr.denoise._cpnr.passes import aligned
+from napari_cpnr.denoise._cpnr.vote_kernel import BORDER, COLUMNS, ROW, vote_kernel
+from napari_cpnr.denoise._noise.grain import Grain
 
 import pages
 from timing import inputs

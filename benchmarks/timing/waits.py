@@ -13,7 +13,7 @@ from skimage.restoration import richardson_lucy
 from napari_cpnr import Image, compare, denoise, io, measure, phantoms, restore
 from napari_cpnr.compare._method import USUAL_METHODS
 from napari_cpnr.core.parallel import no_progress
-from napari_cpnr.denoise._slice_view import SliceView
+from napari_cpnr.denoise._filters.slice_view import SliceView
 
 import pages
 from timing import inputs

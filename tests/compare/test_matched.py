@@ -4,7 +4,7 @@ from scipy import ndimage
 from skimage import restoration
 
 from napari_cpnr import InputError, compare, denoise, io
-from napari_cpnr.denoise._catalogue import FILTERS
+from napari_cpnr.denoise._filters.catalogue import FILTERS
 from napari_cpnr.phantoms._noise import blurred_noise, ct_noise
 
 RNG = np.random.default_rng

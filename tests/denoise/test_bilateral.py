@@ -7,7 +7,7 @@ import pytest
 import SimpleITK
 
 from napari_cpnr import InputError, ResultWarning, denoise, io, measure, phantoms
-from napari_cpnr.denoise import _bilateral_tiles
+from napari_cpnr.denoise._classical import bilateral_tiles
 
 RNG = np.random.default_rng
 
@@ -189,8 +189,8 @@ def test_a_region_with_an_edge_or_too_few_slices_is_doubted():
 
 @pytest.mark.parametrize(("shape", "bands"), [((11, 41), 1), ((6, 7, 19), 1), ((9, 23), 2)])
 def test_small_tiles_join_without_a_seam(shape, bands, monkeypatch):
-    monkeypatch.setattr(_bilateral_tiles, "_WIDEST", 10)  # with its margins, one whole vector
-    monkeypatch.setattr(_bilateral_tiles, "_TALLEST", 2)  # less than the reach
+    monkeypatch.setattr(bilateral_tiles, "_WIDEST", 10)  # with its margins, one whole vector
+    monkeypatch.setattr(bilateral_tiles, "_TALLEST", 2)  # less than the reach
     images = np.array([stepped(shape, seed) for seed in range(bands)])
     images[0, ..., 4, 9] = np.inf
     gaps = np.isinf(images[0])

@@ -11,9 +11,9 @@ from scipy import ndimage
 from skimage import restoration
 
 from napari_cpnr import InputError, denoise
-from napari_cpnr.denoise import _registry
-from napari_cpnr.denoise._catalogue import FILTERS
-from napari_cpnr.denoise._stabiliser import Stabiliser
+from napari_cpnr.denoise._filters import registry
+from napari_cpnr.denoise._filters.catalogue import FILTERS
+from napari_cpnr.denoise._noise.stabiliser import Stabiliser
 from napari_cpnr.phantoms._noise import blurred_noise
 
 RNG = np.random.default_rng
@@ -200,10 +200,10 @@ def test_own_functions_come_by_name_file_and_entry_point(tmp_path, monkeypatch):
         "from scipy import ndimage\ndef blur(image, *, width=3.0):\n    return "
         "ndimage.gaussian_filter(image, width / 3)\n"
     )
-    point = metadata.EntryPoint("offered", "scipy.ndimage:gaussian_filter", _registry.ENTRY_POINTS)
-    broken = metadata.EntryPoint("broken", "no_such_module:f", _registry.ENTRY_POINTS)
-    monkeypatch.setattr(_registry, "_offered", lambda: {"offered": point, "broken": broken})
-    monkeypatch.setattr(_registry, "_registered", {})
+    point = metadata.EntryPoint("offered", "scipy.ndimage:gaussian_filter", registry.ENTRY_POINTS)
+    broken = metadata.EntryPoint("broken", "no_such_module:f", registry.ENTRY_POINTS)
+    monkeypatch.setattr(registry, "_offered", lambda: {"offered": point, "broken": broken})
+    monkeypatch.setattr(registry, "_registered", {})
 
     @denoise.register_filter
     def in_place(pixels, sigma):

@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 from napari_cpnr import InputError, Roi, denoise
 from napari_cpnr.core import overlap
 from napari_cpnr.core.lazy import read_box
-from napari_cpnr.denoise import _bilateral_tiles
+from napari_cpnr.denoise._classical import bilateral_tiles
 
 REGION = np.s_[:24, :24]
 
@@ -68,7 +68,7 @@ def _in_small_blocks():
         patch.setattr(overlap, "_DEPTH_PER_REACH", 1)
         patch.setattr(overlap, "_BAND_ROWS", 16)
         patch.setattr(overlap, "BLOCK_PIXELS", 2**14)
-        patch.setattr(_bilateral_tiles, "WEIGHTS_PER_TILE", 2**19)
+        patch.setattr(bilateral_tiles, "WEIGHTS_PER_TILE", 2**19)
         yield
 
 

@@ -4,7 +4,7 @@ import pytest
 import scenes
 
 from napari_cpnr import InputError, denoise
-from napari_cpnr.denoise._masks import line_masks
+from napari_cpnr.denoise._cpnr.masks import line_masks
 
 # float32 and float64 may round a vote either way when it is right at a threshold.
 AGREEMENT = 0.999

@@ -8,7 +8,7 @@ from scipy import stats
 
 from napari_cpnr import denoise
 from napari_cpnr.core.random import stream_key
-from napari_cpnr.denoise._step_kernel import QUANTILE_LEVELS, step_tile, weibull_quantiles
+from napari_cpnr.denoise._cpnr.step_kernel import QUANTILE_LEVELS, step_tile, weibull_quantiles
 
 ONE_PASS = denoise.Recipe(length=9, order=2, passes=1, step=0.4)
 

@@ -6,7 +6,7 @@ import scenes
 from scipy import ndimage
 
 from napari_cpnr import denoise, phantoms
-from napari_cpnr.denoise._catalogue import FILTERS
+from napari_cpnr.denoise._filters.catalogue import FILTERS
 from napari_cpnr.widgets._layers import add_layer, layer_data
 
 DATA = 100 + 5 * (scenes.disks(96) + scenes.noise((5, 96, 96)))

@@ -8,8 +8,8 @@ from napari_cpnr.analysis.score_rows import rows_of
 from napari_cpnr.compare import RestorationScores, Scorecard
 from napari_cpnr.compare._method import ORIGINAL
 from napari_cpnr.core.image import Image
-from napari_cpnr.denoise._catalogue import FILTERS
-from napari_cpnr.denoise._registry import plain_name
+from napari_cpnr.denoise._filters.catalogue import FILTERS
+from napari_cpnr.denoise._filters.registry import plain_name
 
 _VIEWS = {
     "nps": ("NPS", "NPS"),

@@ -17,13 +17,13 @@ from napari_cpnr.core.random import checked_seed
 from napari_cpnr.core.roi import Roi
 from napari_cpnr.core.version import NAME_AND_VERSION
 from napari_cpnr.denoise import NoiseModel, Recipe
-from napari_cpnr.denoise._aim import MAX_REDUCTION
-from napari_cpnr.denoise._filter import Setup
-from napari_cpnr.denoise._noise_fit import KINDS
-from napari_cpnr.denoise._presets import checked_preset
-from napari_cpnr.denoise._recipe import checked_flag
-from napari_cpnr.denoise._registry import filter_names, find_filter, plain_name
-from napari_cpnr.denoise._scene import Scene
+from napari_cpnr.denoise._cpnr.fit_strength import MAX_REDUCTION
+from napari_cpnr.denoise._cpnr.presets import checked_preset
+from napari_cpnr.denoise._cpnr.recipe import checked_flag
+from napari_cpnr.denoise._filters.filter import Setup
+from napari_cpnr.denoise._filters.registry import filter_names, find_filter, plain_name
+from napari_cpnr.denoise._noise.fit import KINDS
+from napari_cpnr.denoise._noise.scene import Scene
 from napari_cpnr.io import _rois
 from napari_cpnr.io._atomic import save_all
 from napari_cpnr.io._failures import reading, unreadable, unwritable

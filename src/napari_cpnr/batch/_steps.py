@@ -14,8 +14,8 @@ from napari_cpnr.core.image import Image
 from napari_cpnr.core.parallel import Progress
 from napari_cpnr.core.roi import Roi
 from napari_cpnr.denoise import NoiseModel, apply_filter, cpnr_result
-from napari_cpnr.denoise._noise_estimate import chosen_noise
-from napari_cpnr.denoise._registry import find_filter
+from napari_cpnr.denoise._filters.registry import find_filter
+from napari_cpnr.denoise._noise.estimate import chosen_noise
 from napari_cpnr.io._series import with_typed_spacing
 from napari_cpnr.measure import Response
 from napari_cpnr.report._outputs import denoised_image

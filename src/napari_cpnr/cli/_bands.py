@@ -7,7 +7,7 @@ from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Image
 from napari_cpnr.core.parallel import Progress
 from napari_cpnr.core.typed import typed_assignment, typed_flag, typed_number
-from napari_cpnr.denoise._band_job import USUAL_SIGMA_PX, BandJob
+from napari_cpnr.denoise._filters.band_job import USUAL_SIGMA_PX, BandJob
 from napari_cpnr.report._outputs import band_images
 
 

@@ -29,7 +29,7 @@ from napari_cpnr.core.checks import checked_choice
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Image
 from napari_cpnr.core.typed import typed_numbers, typed_share
-from napari_cpnr.denoise._registry import find_filter
+from napari_cpnr.denoise._filters.registry import find_filter
 from napari_cpnr.report._export import check_target
 from napari_cpnr.report._save import export_comparison
 from napari_cpnr.report._scorecard import summary_of, text_table

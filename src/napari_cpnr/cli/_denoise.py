@@ -26,11 +26,11 @@ from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Image
 from napari_cpnr.core.typed import typed_number
 from napari_cpnr.denoise import PRESETS, Recipe, apply_filter, cpnr_result, preset_recipe
-from napari_cpnr.denoise._band_job import COVARIANCE, MULTIBAND
-from napari_cpnr.denoise._noise_estimate import chosen_noise
-from napari_cpnr.denoise._noise_fit import KINDS
-from napari_cpnr.denoise._recipe import FLAGS, HINTS
-from napari_cpnr.denoise._registry import find_filter
+from napari_cpnr.denoise._cpnr.recipe import FLAGS, HINTS
+from napari_cpnr.denoise._filters.band_job import COVARIANCE, MULTIBAND
+from napari_cpnr.denoise._filters.registry import find_filter
+from napari_cpnr.denoise._noise.estimate import chosen_noise
+from napari_cpnr.denoise._noise.fit import KINDS
 from napari_cpnr.report._outputs import denoised_image, polarity_image, removed_image
 from napari_cpnr.report._summary import rounded, summary_fields, summary_lines
 

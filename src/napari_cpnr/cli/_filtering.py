@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from napari_cpnr.denoise._catalogue import FILTERS
+from napari_cpnr.denoise._filters.catalogue import FILTERS
 
 METHOD_HELP = f"{', '.join(FILTERS)}; or your own, as MODULE:FUNCTION or FILE.py:FUNCTION."
 

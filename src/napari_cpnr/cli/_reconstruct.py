@@ -23,7 +23,7 @@ from napari_cpnr.ct import _typed as typed
 from napari_cpnr.ct._geometry import AXES, DETECTORS
 from napari_cpnr.ct._options import FINDS
 from napari_cpnr.ct._reconstruct import volume_shape
-from napari_cpnr.denoise._registry import find_filter
+from napari_cpnr.denoise._filters.registry import find_filter
 from napari_cpnr.report._export import check_target
 from napari_cpnr.report._reconstruction import summary_of
 from napari_cpnr.report._save import export_comparison

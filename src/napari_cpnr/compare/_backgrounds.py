@@ -9,10 +9,10 @@ from scipy import fft, ndimage
 from napari_cpnr.compare._gauge import Gauge
 from napari_cpnr.compare._patches import MARGIN, cut, through
 from napari_cpnr.core.image import Array
-from napari_cpnr.denoise._filter import Setup
-from napari_cpnr.denoise._gaps import gaps_of
-from napari_cpnr.denoise._noise_spectrum import noise_spectrum, rings
-from napari_cpnr.denoise._tiles import detrended, power_spectra
+from napari_cpnr.denoise._filters.filter import Setup
+from napari_cpnr.denoise._noise.spectrum import noise_spectrum, rings
+from napari_cpnr.denoise._noise.tiles import detrended, power_spectra
+from napari_cpnr.denoise._support.gaps import gaps_of
 
 SIDE = 64
 COUNT = 16

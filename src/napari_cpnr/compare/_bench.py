@@ -14,10 +14,10 @@ from napari_cpnr.core.checks import checked_image, shape_text
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
 from napari_cpnr.core.parallel import Progress, part
-from napari_cpnr.denoise._aim import MAX_REDUCTION
-from napari_cpnr.denoise._filter import Setup
-from napari_cpnr.denoise._registry import find_filter
-from napari_cpnr.denoise._slices import as_float32
+from napari_cpnr.denoise._cpnr.fit_strength import MAX_REDUCTION
+from napari_cpnr.denoise._filters.filter import Setup
+from napari_cpnr.denoise._filters.registry import find_filter
+from napari_cpnr.denoise._support.slices import as_float32
 
 TOLERANCE = 0.01
 _AIM = 0.005  # a miss beyond this is worth tuning again, if that is cheap

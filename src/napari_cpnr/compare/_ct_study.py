@@ -14,7 +14,7 @@ from napari_cpnr.core.lazy import is_lazy
 from napari_cpnr.core.parallel import Progress, part
 from napari_cpnr.core.roi import Roi
 from napari_cpnr.ct import Calibration, Denoising, Geometry, Options, Reconstruction, reconstruct
-from napari_cpnr.denoise._catalogue import FILTERS
+from napari_cpnr.denoise._filters.catalogue import FILTERS
 from napari_cpnr.measure import catphan
 
 _INSERTS = ("air", "teflon", "delrin")

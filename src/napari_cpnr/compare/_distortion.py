@@ -12,11 +12,11 @@ from napari_cpnr.core.image import Array, settings_record
 from napari_cpnr.core.parallel import Progress, part
 from napari_cpnr.core.random import checked_seed
 from napari_cpnr.denoise import NoiseModel
-from napari_cpnr.denoise._filter import Setup
-from napari_cpnr.denoise._gaps import gaps_of
-from napari_cpnr.denoise._noise_region import box_and_mask
-from napari_cpnr.denoise._registry import find_filter
-from napari_cpnr.denoise._scene import Scene
+from napari_cpnr.denoise._filters.filter import Setup
+from napari_cpnr.denoise._filters.registry import find_filter
+from napari_cpnr.denoise._noise.region import box_and_mask
+from napari_cpnr.denoise._noise.scene import Scene
+from napari_cpnr.denoise._support.gaps import gaps_of
 from napari_cpnr.measure import SinusoidResponse, sinusoid_response
 from napari_cpnr.measure._sinusoid import TILE
 from napari_cpnr.phantoms._noise import blurred_noise

@@ -9,10 +9,10 @@ from scipy import ndimage
 
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
-from napari_cpnr.denoise._flat_areas import ABOVE_AIR_HU, FlatAreas
-from napari_cpnr.denoise._noise_region import box_and_mask
-from napari_cpnr.denoise._noise_spectrum import LOWEST_RING, rings
-from napari_cpnr.denoise._tiles import Tiles, detrended, measured, power_spectra
+from napari_cpnr.denoise._noise.flat_areas import ABOVE_AIR_HU, FlatAreas
+from napari_cpnr.denoise._noise.region import box_and_mask
+from napari_cpnr.denoise._noise.spectrum import LOWEST_RING, rings
+from napari_cpnr.denoise._noise.tiles import Tiles, detrended, measured, power_spectra
 
 SMALLEST = 16
 MOST_PIXELS = 2**18  # enough for the share removed to 0.3 points

@@ -12,7 +12,7 @@ from napari_cpnr.compare._patches import MARGIN, inner
 from napari_cpnr.compare._results import Score, around
 from napari_cpnr.core.image import Array
 from napari_cpnr.core.parallel import Progress
-from napari_cpnr.denoise._filter import Setup
+from napari_cpnr.denoise._filters.filter import Setup
 from napari_cpnr.measure import Curve, Mtf, SinusoidResponse, disk_ttf, sinusoid_response
 from napari_cpnr.measure._interval import t95
 from napari_cpnr.measure._jackknife import reach_of

@@ -15,10 +15,10 @@ from napari_cpnr.core.image import settings_record
 from napari_cpnr.core.parallel import Progress, part
 from napari_cpnr.core.random import checked_seed
 from napari_cpnr.denoise import NoiseModel, estimate_noise
-from napari_cpnr.denoise._catalogue import FILTERS
-from napari_cpnr.denoise._filter import Setup
-from napari_cpnr.denoise._noise_model import noise_settings, without_fields
-from napari_cpnr.denoise._scene import Scene
+from napari_cpnr.denoise._filters.catalogue import FILTERS
+from napari_cpnr.denoise._filters.filter import Setup
+from napari_cpnr.denoise._noise.model import noise_settings, without_fields
+from napari_cpnr.denoise._noise.scene import Scene
 
 
 def matched(

@@ -9,8 +9,8 @@ import numpy as np
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Image
 from napari_cpnr.core.typed import typed_assignment
-from napari_cpnr.denoise._own import name_of
-from napari_cpnr.denoise._registry import find_filter, is_known
+from napari_cpnr.denoise._filters.registry import find_filter, is_known
+from napari_cpnr.denoise._filters.user_filters import name_of
 
 MAX_METHODS = 24
 ORIGINAL = "original"

@@ -14,8 +14,8 @@ from napari_cpnr.compare._known_signals import root_of
 from napari_cpnr.compare._patches import MARGIN, cut
 from napari_cpnr.compare._results import Score
 from napari_cpnr.core.image import Array
-from napari_cpnr.denoise._gaps import gaps_of
-from napari_cpnr.denoise._tiles import Tiles, detrended
+from napari_cpnr.denoise._noise.tiles import Tiles, detrended
+from napari_cpnr.denoise._support.gaps import gaps_of
 from napari_cpnr.measure._jackknife import jackknife
 
 _SIDE, _MOST_PATCHES = 64, 256

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from napari_cpnr.core.image import Array
-from napari_cpnr.denoise._slices import as_float32
+from napari_cpnr.denoise._support.slices import as_float32
 
 MARGIN = 16  # keeps what a filter does at a seam out of what is measured
 

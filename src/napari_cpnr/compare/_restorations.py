@@ -17,10 +17,10 @@ from napari_cpnr.core.checks import checked_image, checked_integer, shape_text
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array, finite_sample, settings_record
 from napari_cpnr.core.parallel import Progress, part
-from napari_cpnr.denoise._gaps import gaps_of
-from napari_cpnr.denoise._scene import Scene
-from napari_cpnr.denoise._slices import as_float32
-from napari_cpnr.denoise._tiles import detrended
+from napari_cpnr.denoise._noise.scene import Scene
+from napari_cpnr.denoise._noise.tiles import detrended
+from napari_cpnr.denoise._support.gaps import gaps_of
+from napari_cpnr.denoise._support.slices import as_float32
 from napari_cpnr.measure import edge_mtf
 from napari_cpnr.measure._jackknife import jackknife
 from napari_cpnr.restore import Restoration

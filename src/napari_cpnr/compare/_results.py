@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from napari_cpnr.compare._gauge import Gauge
 from napari_cpnr.core.image import Array
 from napari_cpnr.denoise import NoiseModel
-from napari_cpnr.denoise._filter import Setup
+from napari_cpnr.denoise._filters.filter import Setup
 from napari_cpnr.measure import Curve
 
 

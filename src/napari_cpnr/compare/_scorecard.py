@@ -20,7 +20,7 @@ from napari_cpnr.core.errors import InputError, ResultWarning
 from napari_cpnr.core.image import Array, settings_record
 from napari_cpnr.core.parallel import Progress, part
 from napari_cpnr.core.roi import Roi
-from napari_cpnr.denoise._gaps import gaps_of
+from napari_cpnr.denoise._support.gaps import gaps_of
 from napari_cpnr.measure import Curve, Mtf, detectability, disk_ttf, psnr, ssim
 from napari_cpnr.measure._sinusoid import SHORT_FREQUENCIES, SHORT_PHASES, TILE
 

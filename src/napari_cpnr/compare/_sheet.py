@@ -12,7 +12,7 @@ from napari_cpnr.core.checks import checked_spacing, pixel_spacing
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
 from napari_cpnr.core.roi import Roi
-from napari_cpnr.denoise._noise_region import box_and_mask
+from napari_cpnr.denoise._noise.region import box_and_mask
 from napari_cpnr.measure import Curve, Mtf
 
 

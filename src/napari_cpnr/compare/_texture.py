@@ -5,7 +5,7 @@ import numpy as np
 from napari_cpnr.compare._gauge import block_means
 from napari_cpnr.compare._results import Score, around
 from napari_cpnr.core.image import Array
-from napari_cpnr.denoise._tiles import detrended
+from napari_cpnr.denoise._noise.tiles import detrended
 from napari_cpnr.measure import Nps, nps
 from napari_cpnr.measure._interval import t95
 from napari_cpnr.measure._jackknife import FEWEST_PARTS, jackknife

@@ -20,8 +20,8 @@ from napari_cpnr.core.image import Array
 from napari_cpnr.core.lazy import is_lazy
 from napari_cpnr.core.overlap import by_slices
 from napari_cpnr.core.parallel import Progress
-from napari_cpnr.denoise._gaps import filled_from_nearest, gaps_of
-from napari_cpnr.denoise._slices import as_float32, for_each_slice
+from napari_cpnr.denoise._support.gaps import filled_from_nearest, gaps_of
+from napari_cpnr.denoise._support.slices import as_float32, for_each_slice
 
 MAX_ORDER = 100
 

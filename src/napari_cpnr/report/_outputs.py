@@ -10,8 +10,8 @@ from napari_cpnr.core.image import Array, Image, derived, finite_sample
 from napari_cpnr.core.lazy import is_lazy
 from napari_cpnr.core.overlap import by_pixels
 from napari_cpnr.denoise import CpnrResult
-from napari_cpnr.denoise._band_job import BandJob
-from napari_cpnr.denoise._catalogue import FILTERS
+from napari_cpnr.denoise._filters.band_job import BandJob
+from napari_cpnr.denoise._filters.catalogue import FILTERS
 from napari_cpnr.report._summary import Denoised, summary_fields
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from napari_cpnr.core.image import Array, Image
-from napari_cpnr.denoise._gaps import gaps_of
+from napari_cpnr.denoise._support.gaps import gaps_of
 from napari_cpnr.report._figures import central_window
 from napari_cpnr.report._page import grey_source
 from napari_cpnr.report._summary import rounded

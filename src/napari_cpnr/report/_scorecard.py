@@ -9,7 +9,7 @@ from napari_cpnr.analysis.finding import Quantity
 from napari_cpnr.analysis.score_rows import Row, best_in, rows_of
 from napari_cpnr.analysis.scorecard import insert_name, title_of
 from napari_cpnr.compare import Comparison, Outcome, Scorecard
-from napari_cpnr.denoise._filter import parameter_text
+from napari_cpnr.denoise._filters.filter import parameter_text
 from napari_cpnr.report._summary import rounded
 from napari_cpnr.report._tables import printable
 

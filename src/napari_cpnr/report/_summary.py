@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from napari_cpnr.denoise import CpnrResult, FilterResult
-from napari_cpnr.denoise._filter import parameter_text
+from napari_cpnr.denoise._filters.filter import parameter_text
 
 Denoised = CpnrResult | FilterResult
 

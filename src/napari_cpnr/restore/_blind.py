@@ -10,7 +10,7 @@ import numpy as np
 from napari_cpnr.core.checks import checked_image, checked_padding, shape_text
 from napari_cpnr.core.image import Array, settings_record
 from napari_cpnr.core.parallel import Progress, part
-from napari_cpnr.denoise._slices import check_grey
+from napari_cpnr.denoise._support.slices import check_grey
 from napari_cpnr.restore._spectrum import power_of, tiles_of, window
 from napari_cpnr.restore._streak_model import StreakModel
 from napari_cpnr.restore._streak_search import Streak, find_streak

@@ -7,7 +7,7 @@ from scipy import fft
 
 from napari_cpnr.core.image import Array
 from napari_cpnr.core.parallel import Progress
-from napari_cpnr.denoise._gaps import filled_from_nearest, filter_slices
+from napari_cpnr.denoise._support.gaps import filled_from_nearest, filter_slices
 from napari_cpnr.restore._canvas import checked_slices
 from napari_cpnr.restore._psf import checked_psf
 

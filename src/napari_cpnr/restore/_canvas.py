@@ -10,8 +10,8 @@ from scipy import fft
 from napari_cpnr.core.checks import checked_image, shape_text
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
-from napari_cpnr.denoise._gaps import filled_from_nearest
-from napari_cpnr.denoise._slices import check_grey
+from napari_cpnr.denoise._support.gaps import filled_from_nearest
+from napari_cpnr.denoise._support.slices import check_grey
 from napari_cpnr.restore._borders import mended
 
 MAX_SLICE_PIXELS = 2**26

@@ -12,7 +12,7 @@ from napari_cpnr.core.errors import ResultWarning
 from napari_cpnr.core.image import Array, settings_record
 from napari_cpnr.core.parallel import Progress, part, thread_count
 from napari_cpnr.denoise import NoiseModel
-from napari_cpnr.denoise._gaps import filter_slices
+from napari_cpnr.denoise._support.gaps import filter_slices
 from napari_cpnr.restore._canvas import Canvas, checked_slices
 from napari_cpnr.restore._psf import centroid_px, checked_psf
 from napari_cpnr.restore._richardson_lucy import RichardsonLucy

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import fft
 
 from napari_cpnr.core.image import Array
-from napari_cpnr.denoise._gaps import filled_from_nearest, gaps_of
-from napari_cpnr.denoise._slices import as_float32
+from napari_cpnr.denoise._support.gaps import filled_from_nearest, gaps_of
+from napari_cpnr.denoise._support.slices import as_float32
 
 _MOST_PIXELS = 2**24
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from napari_cpnr.core.image import Array, finite_sample
 from napari_cpnr.denoise import NoiseModel, estimate_noise
-from napari_cpnr.denoise._flat_areas import SMALLEST_TILE
-from napari_cpnr.denoise._gaps import gaps_of
-from napari_cpnr.denoise._noise_model import as_model
-from napari_cpnr.denoise._slices import as_float32
+from napari_cpnr.denoise._noise.flat_areas import SMALLEST_TILE
+from napari_cpnr.denoise._noise.model import as_model
+from napari_cpnr.denoise._support.gaps import gaps_of
+from napari_cpnr.denoise._support.slices import as_float32
 from napari_cpnr.restore._richardson_lucy import RichardsonLucy
 from napari_cpnr.restore._survey import Survey
 from napari_cpnr.restore._total_variation import TotalVariation

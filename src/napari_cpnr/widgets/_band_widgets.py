@@ -11,7 +11,7 @@ from qtpy.QtWidgets import QLabel
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Image
 from napari_cpnr.core.parallel import Progress
-from napari_cpnr.denoise._band_job import COVARIANCE, MULTIBAND, USUAL_SIGMA_PX, BandJob
+from napari_cpnr.denoise._filters.band_job import COVARIANCE, MULTIBAND, USUAL_SIGMA_PX, BandJob
 from napari_cpnr.report._outputs import band_images
 from napari_cpnr.report._summary import rounded
 from napari_cpnr.widgets._checklist import Checklist

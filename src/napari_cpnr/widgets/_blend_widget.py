@@ -25,7 +25,7 @@ from napari_cpnr.denoise._blend import (
     checked_images,
     cutoff_warnings,
 )
-from napari_cpnr.denoise._presets import LOW_TO_MID, MID_TO_HIGH
+from napari_cpnr.denoise._cpnr.presets import LOW_TO_MID, MID_TO_HIGH
 from napari_cpnr.report._figures import BAND_NAMES, draw_bands
 from napari_cpnr.report._outputs import as_difference
 from napari_cpnr.widgets._forms import spacing_box

@@ -5,9 +5,9 @@ from napari.viewer import Viewer
 
 from napari_cpnr.batch._steps import FilterStep
 from napari_cpnr.denoise import Recipe, preset_recipe
-from napari_cpnr.denoise._aim import MAX_REDUCTION
-from napari_cpnr.denoise._presets import COMPOUND, DESCRIPTIONS, PRESETS
-from napari_cpnr.denoise._recipe import MAX_STRENGTH
+from napari_cpnr.denoise._cpnr.fit_strength import MAX_REDUCTION
+from napari_cpnr.denoise._cpnr.presets import COMPOUND, DESCRIPTIONS, PRESETS
+from napari_cpnr.denoise._cpnr.recipe import MAX_STRENGTH
 from napari_cpnr.report._summary import Denoised
 from napari_cpnr.widgets._filter_panel import FilterPanel
 from napari_cpnr.widgets._forms import folded

@@ -16,7 +16,7 @@ from napari_cpnr.core.image import Array
 from napari_cpnr.core.parallel import Progress
 from napari_cpnr.core.typed import typed_numbers
 from napari_cpnr.denoise import filter_names
-from napari_cpnr.denoise._registry import find_filter
+from napari_cpnr.denoise._filters.registry import find_filter
 from napari_cpnr.report._export import FIGURES, TABLES, export
 from napari_cpnr.report._plots import picture, views_of
 from napari_cpnr.report._tables import headline

@@ -10,7 +10,7 @@ from napari.viewer import Viewer
 from napari_cpnr.batch._steps import FilterStep
 from napari_cpnr.core.lazy import is_lazy
 from napari_cpnr.core.parallel import Progress
-from napari_cpnr.denoise._slice_view import SliceView
+from napari_cpnr.denoise._filters.slice_view import SliceView
 from napari_cpnr.report._summary import Denoised, summary_lines
 from napari_cpnr.widgets._filter_layers import layers_of
 from napari_cpnr.widgets._forms import button_row, strength_slider

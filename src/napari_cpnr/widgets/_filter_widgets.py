@@ -7,7 +7,7 @@ from napari.viewer import Viewer
 
 from napari_cpnr.batch._steps import FilterStep
 from napari_cpnr.denoise import filter_names
-from napari_cpnr.denoise._catalogue import FILTERS
+from napari_cpnr.denoise._filters.catalogue import FILTERS
 from napari_cpnr.report._summary import Denoised
 from napari_cpnr.widgets._filter_panel import FilterPanel
 from napari_cpnr.widgets._forms import folded

@@ -9,7 +9,7 @@ from magicgui.widgets import CheckBox, ComboBox, Container
 
 from napari_cpnr.analysis.scorecard import title_of
 from napari_cpnr.core.errors import InputError
-from napari_cpnr.denoise._filter import Filter, Parameter
+from napari_cpnr.denoise._filters.filter import Filter, Parameter
 from napari_cpnr.widgets._forms import on_hover, text_box
 
 NONE, OTHER = "no", "another function…"

@@ -10,7 +10,7 @@ from napari.viewer import Viewer
 from napari_cpnr.batch._steps import NoiseChoice
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.typed import typed_number
-from napari_cpnr.denoise._noise_fit import KINDS
+from napari_cpnr.denoise._noise.fit import KINDS
 from napari_cpnr.widgets._forms import layer_box
 from napari_cpnr.widgets._layers import Source, input_layers
 from napari_cpnr.widgets._region_picker import RegionPicker

@@ -13,7 +13,7 @@ from napari.viewer import Viewer
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
 from napari_cpnr.core.roi import SHAPES, Roi
-from napari_cpnr.denoise._noise_region import box_and_mask
+from napari_cpnr.denoise._noise.region import box_and_mask
 
 Slices = tuple[tuple[int, int], ...]
 

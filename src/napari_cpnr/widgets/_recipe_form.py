@@ -5,7 +5,7 @@ from typing import Any
 
 from magicgui.widgets import CheckBox, Container, FloatSpinBox, SpinBox
 
-from napari_cpnr.denoise._recipe import HINTS, MAX_LENGTH, MAX_PASSES, RANGES, Recipe
+from napari_cpnr.denoise._cpnr.recipe import HINTS, MAX_LENGTH, MAX_PASSES, RANGES, Recipe
 
 _LABELS = {
     "length": "Mask length (px)",

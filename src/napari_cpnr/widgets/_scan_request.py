@@ -13,7 +13,7 @@ from napari_cpnr.core.memory import size_text
 from napari_cpnr.core.parallel import Progress, part
 from napari_cpnr.ct._reconstruct import volume_shape
 from napari_cpnr.ct._typed import TypedGeometry, TypedOptions, with_warnings
-from napari_cpnr.denoise._registry import find_filter
+from napari_cpnr.denoise._filters.registry import find_filter
 from napari_cpnr.widgets._layers import Source
 from napari_cpnr.widgets._method_forms import NONE, MethodChoice
 

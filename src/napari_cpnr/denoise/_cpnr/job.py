@@ -1,0 +1,172 @@
+"""One run of CPNR, from checked input to denoised pixels."""
+
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from napari_cpnr.core.image import Array, finite_sample
+from napari_cpnr.core.lazy import Box, is_lazy, shifted
+from napari_cpnr.core.overlap import BlockFunction, mapped
+from napari_cpnr.core.parallel import Progress, thread_map
+from napari_cpnr.denoise._cpnr.passes import Canvas
+from napari_cpnr.denoise._cpnr.plan import Plan
+from napari_cpnr.denoise._cpnr.trial import Slices, expected_edge_error
+from napari_cpnr.denoise._noise.flat_areas import FlatAreas
+from napari_cpnr.denoise._noise.grain import Grain
+from napari_cpnr.denoise._noise.model import NoiseModel, noise_settings, volume_shape
+from napari_cpnr.denoise._noise.noise_map import NoiseMap
+from napari_cpnr.denoise._support.padding import REACH, unmeasured
+from napari_cpnr.denoise._support.slices import as_float32, for_each_piece, place_of
+
+_WORSE_AT_EDGES = 1.05  # clear of the trial's own scatter
+
+
+@dataclass(frozen=True)
+class Job:
+    """Everything but the pixels that decides the result, for an image of `shape`.
+
+    `slices` is None unless it runs in 3-D. `areas` is set only if they were looked for.
+    """
+
+    shape: tuple[int, ...]
+    preset: str
+    plan: Plan
+    strength: float
+    reduction: float | None
+    noise: NoiseModel
+    grain: Grain
+    slices: Slices | None
+    seed: int
+    padding_value: float | None
+    areas: FlatAreas | None
+    doubts: tuple[str, ...]
+
+    @property
+    def reach(self) -> tuple[int | None, ...]:
+        """The overlap that a block needs in slices, rows and columns. None is the whole axis."""
+        votes = self.plan.reach(self.strength)
+        within = None if len(self.plan.recipes) > 1 else votes + REACH
+        return (0 if self.slices is None else votes, within, within)
+
+    def run(self, data: Array, threads: int | None, progress: Progress | None) -> Array:
+        """Lazy if `data` is."""
+        if is_lazy(data):
+            return self._lazily(Job.run_block, data, np.float32, threads)
+        return self.run_block(data, threads=threads, progress=progress)
+
+    def run_with_polarity(
+        self, data: Array, threads: int | None, progress: Progress | None
+    ) -> tuple[Array, Array]:
+        if is_lazy(data):
+            signs = self._lazily(Job._polarity_of_block, data, np.int8, threads)
+            return self.run(data, threads, progress), signs
+        signs = np.empty(data.shape, np.int8)
+        return self.run_block(data, None, signs, threads, progress), signs
+
+    def run_block(
+        self,
+        block: Array,
+        origin: tuple[int, ...] | None = None,
+        polarity: Array | None = None,
+        threads: int | None = None,
+        progress: Progress | None = None,
+        core: Box | None = None,
+    ) -> Array:
+        """Denoise the part of the image that starts at `origin`, and has as many axes.
+
+        It is as in the whole image, except within `reach` of a cut. Slices outside `core`, a box
+        of the whole image, may hold anything.
+        """
+        result = np.empty(block.shape, np.float32)
+        start, leading = origin or (0,) * block.ndim, self.shape[:-2]
+
+        def denoise(index: tuple[int, ...], workers: int, done: Progress) -> None:
+            """`index` picks a slice or a volume."""
+            place = place_of(start, index)
+            number = int(np.ravel_multi_index(place[:-2], leading)) if leading else 0
+            shape = volume_shape(block[index].shape)
+            canvas = self._canvas(block[index], (0, *place)[-3:], number, workers)
+            if core is not None and self.slices is not None and len(self.plan.recipes) == 1:
+                canvas = replace(canvas, wanted=shifted(core, start)[-3])
+            signs = None if polarity is None else polarity[index].reshape(shape)
+            self.plan.run(
+                canvas, self.strength, self.seed, result[index].reshape(shape), signs, done
+            )
+
+        for_each_piece(block.shape, denoise, self.slices is not None, threads, progress)
+        return result
+
+    def settings(self) -> dict[str, Any]:
+        return {
+            "preset": self.preset,
+            "strength": self.strength,
+            "reduction": self.reduction,
+            "volumetric": self.slices is not None,
+            "slices_apart_px": self.slices and self.slices.apart,
+            "seed": self.seed,
+            "padding_value": self.padding_value,
+            "noise": noise_settings(self.noise),
+            "recipes": [asdict(recipe) for recipe in self.plan.recipes],
+            "crossovers": [
+                {"cutoff_per_px": cutoff, "order": order} for cutoff, order in self.plan.crossovers
+            ],
+        }
+
+    def warnings(self, pixels: Array) -> tuple[str, ...]:
+        """`pixels` are the image's, or some of them."""
+        return self.noise.warnings + self.own_warnings() + rounding_warnings(pixels, self.noise)
+
+    def own_warnings(self) -> tuple[str, ...]:
+        """Those that another filter, given the same noise model, would not share."""
+        if not (self.noise.gain or self.noise.offset or self.noise.knots):
+            return self.doubts
+        error = expected_edge_error(self.plan, self.strength, self.grain, self.slices)
+        if error <= _WORSE_AT_EDGES:
+            return self.doubts
+        return (
+            *self.doubts,
+            "Removing so much of such noise rounds off small objects: on test disks, the squared "
+            f"error at edges was {error:.1f} times the noise variance, so worse than with no "
+            "filter. Remove less.",
+        )
+
+    def _lazily(self, method: BlockFunction, data: Any, dtype: Any, threads: int | None) -> Any:
+        of_block = partial(method, replace(self, areas=None))  # tasks need not carry those
+        return mapped(of_block, [data], self.reach, dtype, threads=threads, takes_core=True)
+
+    def _polarity_of_block(self, block: Array, **place: Any) -> Array:
+        signs = np.empty(block.shape, np.int8)
+        self.run_block(block, polarity=signs, **place)
+        return signs
+
+    def _canvas(self, image: Array, origin: tuple[int, ...], number: int, threads: int) -> Canvas:
+        pixels = as_float32(image).reshape(volume_shape(image.shape))
+        left_alone = np.empty(pixels.shape, bool)
+        bands = threads if len(pixels) == 1 else 1
+
+        def mark(piece: int) -> None:
+            z, band = divmod(piece, bands)
+            top, bottom = (pixels.shape[1] * edge // bands for edge in (band, band + 1))
+            first = max(top - REACH, 0)
+            found = unmeasured(pixels[z, first : bottom + REACH], self.padding_value)
+            left_alone[z, top:bottom] = found[top - first : bottom - first]
+
+        thread_map(mark, range(len(pixels) * bands), threads=threads)
+        apart = None if self.slices is None else self.slices.apart
+        noise = NoiseMap(self.noise, self.grain)
+        return Canvas(pixels, left_alone, noise, apart, threads, origin, number)
+
+
+def rounding_warnings(data: Array, noise: NoiseModel) -> tuple[str, ...]:
+    if np.can_cast(data.dtype, np.float32):
+        return ()
+    sample = finite_sample(data, 4096)
+    sigma = noise.sigma(sample)
+    if not sample.size or np.mean((sigma > 0) & (sigma < 5e-7 * np.abs(sample))) < 0.5:
+        return ()
+    return (
+        "The noise is too small beside the values for float32, which the result is in, so "
+        "rounding spoils it. Subtract a constant from the image first.",
+    )

@@ -1,0 +1,147 @@
+"""Check what CPNR is asked to do, learn the noise, and settle the plan."""
+
+from dataclasses import replace
+from typing import Any
+
+from napari_cpnr.core.checks import checked_number, checked_padding, checked_spacing, shape_text
+from napari_cpnr.core.errors import InputError
+from napari_cpnr.core.random import checked_seed
+from napari_cpnr.denoise._cpnr import fit_strength
+from napari_cpnr.denoise._cpnr.job import Job
+from napari_cpnr.denoise._cpnr.plan import Plan
+from napari_cpnr.denoise._cpnr.presets import fixed_plan
+from napari_cpnr.denoise._cpnr.recipe import MAX_STRENGTH, Recipe, checked_flag
+from napari_cpnr.denoise._cpnr.trial import Slices
+from napari_cpnr.denoise._noise.estimate import grain_of, model_from, with_grain
+from napari_cpnr.denoise._noise.flat_areas import FlatAreas, find_flat_areas
+from napari_cpnr.denoise._noise.grain import Grain
+from napari_cpnr.denoise._noise.model import as_model, fitted_to
+
+_FEWEST_SLICES = 3
+_NEAR_ENOUGH = 0.02
+
+
+def prepare(
+    data: Any,
+    preset: str | Recipe = "default",
+    strength: Any = 1.0,
+    noise: Any = None,
+    seed: Any = 0,
+    padding_value: Any = None,
+    *,
+    reduction: Any = None,
+    volumetric: Any = False,
+    spacing_mm: Any = None,
+    threads: int | None = 1,
+) -> Job:
+    """`data` is a checked image, and may be lazy: only a sample of it is read.
+
+    With a `reduction`, `strength` multiplies whatever reaches it.
+    """
+    strength = checked_number(strength, "strength", 0, MAX_STRENGTH)
+    if reduction is not None:
+        reduction = checked_number(reduction, "reduction", 0, fit_strength.MAX_REDUCTION)
+    seed, padding_value = checked_seed(seed), checked_padding(padding_value)
+    model = None if noise is None else as_model(noise)
+    plan, shape = fixed_plan(preset), tuple(data.shape)
+    check_fits(shape, fit_strength.GRADED.length if plan is None else plan.length)
+    slices = slices_of(shape, volumetric, spacing_mm)
+    if slices and plan:
+        check_depth(slices, plan)
+
+    areas: FlatAreas | None = None
+    uses_grain = plan is None or slices or reduction is not None or plan.recipes[0].graded_votes
+    if model is None:
+        areas = find_flat_areas(data, padding_value=padding_value, threads=threads)
+        model = model_from(areas, shape)
+    elif uses_grain and (
+        (model.correlation is None and not model.autocorrelation)
+        or (slices and model.slice_correlation is None)
+    ):
+        areas = find_flat_areas(data, padding_value=padding_value, threads=threads)
+        model = with_grain(model, areas)
+    model, doubts = fitted_to(model, shape)
+    grain = grain_of(model) if slices else replace(grain_of(model), between=0.0)
+
+    plan, unit_strength = _aimed(preset, plan, reduction, grain, slices)
+    if reduction is not None:
+        reached = fit_strength.expected_share(plan, unit_strength, grain, slices)
+        if reached < reduction - _NEAR_ENOUGH:
+            doubts += (
+                f"This preset can remove only about {reached:.0%} of such noise, not the "
+                f"{reduction:.0%} asked for."
+                + (" The preset default reaches further." if preset != "default" else ""),
+            )
+    return Job(
+        shape=shape,
+        preset=preset if isinstance(preset, str) else "custom",
+        plan=plan,
+        strength=min(strength * unit_strength, MAX_STRENGTH),
+        reduction=reduction,
+        noise=model,
+        grain=grain,
+        slices=slices,
+        seed=seed,
+        padding_value=padding_value,
+        areas=areas,
+        doubts=doubts,
+    )
+
+
+def check_fits(shape: tuple[int, ...], length: int) -> None:
+    if min(shape[-2:]) >= length:
+        return
+    if len(shape) > 2 and shape[-1] in (3, 4):
+        raise InputError(
+            f"An array of {shape_text(shape)} looks like a colour (RGB) image. "
+            "CPNR needs grey values: choose one channel."
+        )
+    raise InputError(
+        f"The image, at {shape_text(shape[-2:])} pixels, is smaller than the mask of {length}. "
+        "Use a larger image or a shorter mask."
+    )
+
+
+def check_depth(slices: Slices, plan: Plan) -> None:
+    """The dissertation's masks do not vote where they leave the volume."""
+    if slices.count < plan.length and not plan.recipes[0].graded_votes:
+        raise InputError(
+            f"volumetric=True needs as many slices as the mask is long, {plan.length}, and there "
+            f"are {slices.count}. Use a shorter mask, or the preset default."
+        )
+
+
+def slices_of(shape: tuple[int, ...], volumetric: Any, spacing_mm: Any) -> Slices | None:
+    """Where the spacing is unknown, as between views, slices count as one pixel apart."""
+    spacing = checked_spacing(spacing_mm, len(shape))
+    if not checked_flag(volumetric, "volumetric"):
+        return None
+    if len(shape) < 3 or shape[-3] < _FEWEST_SLICES:
+        raise InputError(
+            f"volumetric=True needs at least {_FEWEST_SLICES} slices, "
+            f"but the image is {shape_text(shape)}."
+        )
+    apart, row, column = (None, None, None, *(spacing or ()))[-3:]
+    if not (apart and row and column):
+        return Slices(shape[-3], 1.0)
+    return Slices(shape[-3], round(2 * apart / (row + column), 6))
+
+
+def _aimed(
+    preset: str | Recipe,
+    plan: Plan | None,
+    reduction: float | None,
+    grain: Grain,
+    slices: Slices | None,
+) -> tuple[Plan, float]:
+    """The plan, and the strength at which it does what was asked."""
+    if plan is not None:
+        return plan, 1.0 if reduction is None else fit_strength.strength_for(
+            plan, grain, reduction, slices
+        )
+    if preset == "multiscale":
+        return fit_strength.pyramid_plan(
+            grain, fit_strength.HALF if reduction is None else reduction, slices
+        ), 1.0
+    share = fit_strength.usual_share(grain, slices) if reduction is None else reduction
+    return Plan((fit_strength.graded_recipe(grain, share, slices),)), 1.0

@@ -1,0 +1,82 @@
+"""A filter on one slice at a time, quickly enough to follow a slider."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from napari_cpnr.core.checks import checked_image, checked_lazy, checked_number
+from napari_cpnr.core.image import Array
+from napari_cpnr.core.lazy import as_readable, read_box, read_slice
+from napari_cpnr.core.parallel import Progress
+from napari_cpnr.denoise._cpnr.functions import CpnrResult, result_of
+from napari_cpnr.denoise._cpnr.prepare import prepare
+from napari_cpnr.denoise._filters.apply import FilterResult, filter_result
+from napari_cpnr.denoise._filters.filter import Setup
+from napari_cpnr.denoise._filters.registry import find_filter
+from napari_cpnr.denoise._noise.estimate import with_grain
+from napari_cpnr.denoise._noise.flat_areas import FlatAreas, find_flat_areas
+from napari_cpnr.denoise._noise.model import NoiseModel
+from napari_cpnr.denoise._noise.scene import Scene
+
+_SAMPLE_PIXELS = 2**17  # only for the stated share, so that stepping through slices stays quick
+
+Index = tuple[int, ...]
+
+
+class SliceView:
+    """Learns an image's noise once. Use a new one for another image, or another source of noise."""
+
+    def __init__(self) -> None:
+        self._scene: Scene | None = None
+        self._slice: tuple[Index, FlatAreas | None] | None = None
+
+    def result(
+        self,
+        data: Any,
+        index: Index,
+        method: str,
+        noise: Callable[[], NoiseModel | None],
+        progress: Progress,
+        **arguments: Any,
+    ) -> CpnrResult | FilterResult:
+        """The slice at `index`, exactly as `cpnr_result` or `apply_filter` would give it."""
+        data = checked_lazy(data)
+        if self._scene is None:
+            self._scene = Scene.of(data, noise(), arguments["padding_value"])
+            self._slice = None if index else (index, self._scene.areas)
+        scene = replace(self._scene, spacing_mm=arguments["spacing_mm"])
+        if method == "cpnr":
+            return self._cpnr(data, index, scene, progress, arguments)
+        setup, seed = Setup(find_filter(method), scene, arguments["options"]), arguments["seed"]
+        strength = checked_number(arguments["strength"], "strength", 0, setup.filter.most_strength)
+        before = checked_image(read_slice(data, index))
+        if index:
+            after = read_slice(setup.run(as_readable(data), strength, seed), index)
+        else:
+            after = setup.run(before, strength, seed, None, progress)
+        areas = self._areas(before, index, scene)
+        return filter_result(setup, before, after, areas, strength, seed)
+
+    def _cpnr(
+        self, data: Any, index: Index, scene: Scene, progress: Progress, arguments: dict[str, Any]
+    ) -> CpnrResult:
+        job = prepare(data, noise=with_grain(scene.noise, scene.areas), **arguments)
+        reach = [0] * len(index[1:]) + [job.reach[0] or 0] * bool(index)
+        box = tuple(slice(max(i - r, 0), i + r + 1) for i, r in zip(index, reach, strict=True))
+        block = checked_image(read_box(data, box))
+        signs, origin = np.empty(block.shape, np.int8), (*(span.start for span in box), 0, 0)
+        core = (*(slice(at, at + 1) for at in index), *(slice(0, n) for n in data.shape[-2:]))
+        image = job.run_block(block, origin, signs, None, progress, core)
+        at = tuple(i - span.start for i, span in zip(index, box, strict=True))
+        return result_of(job, block[at], image[at], signs[at], self._areas(block[at], index, scene))
+
+    def _areas(self, pixels: Array, index: Index, scene: Scene) -> FlatAreas | None:
+        known = self._slice
+        if known is None or known[0] != index:
+            found = find_flat_areas(
+                pixels, padding_value=scene.padding_value, pixels=_SAMPLE_PIXELS
+            )
+            self._slice = known = (index, found)
+        return known[1]
