@@ -7,9 +7,9 @@ import numpy as np
 from napari_cpnr import denoise
 from napari_cpnr.core.jit import kernel
 from napari_cpnr.core.lanes import WIDTH, in_lanes
-from napari_cpnr.denoise._cpnr.ballot import ballot_for
+from napari_cpnr.denoise._cpnr.ballot import ballots_for
 from napari_cpnr.denoise._cpnr.masks import half_masks
-from napari_cpnr.denoise._cpnr.passes import aligned
+from napari_cpnr.denoise._cpnr.passes import ONE_CELL, aligned
 from napari_cpnr.denoise._cpnr.vote_kernel import BORDER, COLUMNS, ROW, vote_kernel
 from napari_cpnr.denoise._noise.grain import Grain
 
@@ -57,8 +57,8 @@ def table() -> pages.Part:
     recipe, image, half = denoise.Recipe(length=LENGTH, order=2), inputs.radiograph(), LENGTH // 2
     tile, (sigma, margins) = aligned((1, ROWS + 2 * half, ROW)), aligned((2, 1, ROWS, COLUMNS))
     tile[:], sigma[:] = image[: ROWS + 2 * half, :ROW], 1
-    ballot, vote = ballot_for(recipe, Grain.blurred(0), None), vote_kernel(recipe, False)
-    job = partial(vote, tile, half * ROW + BORDER, sigma, ballot, COLUMNS, margins)
+    ballot, vote = ballots_for(recipe, (Grain.blurred(0),), None), vote_kernel(recipe, False)
+    job = partial(vote, tile, half * ROW + BORDER, sigma, ballot, ONE_CELL, COLUMNS, margins)
     alone = median_seconds(job, 199) / margins.size
     whole = partial(denoise.polarity, image, length=LENGTH, order=2, threads=1)
     in_all, counts = median_seconds(whole, 5) / np.size(image), operations()

@@ -11,7 +11,7 @@ import numpy as np
 
 from napari_cpnr.analysis.catalogue import MEASURES, Option
 from napari_cpnr.batch._steps import CatphanStep, FilterStep, MeasureStep, NoiseChoice, Step, Typed
-from napari_cpnr.core.checks import checked_choice, checked_integer, checked_number
+from napari_cpnr.core.checks import checked_choice, checked_flag, checked_integer, checked_number
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.random import checked_seed
 from napari_cpnr.core.roi import Roi
@@ -19,7 +19,6 @@ from napari_cpnr.core.version import NAME_AND_VERSION
 from napari_cpnr.denoise import NoiseModel, Recipe
 from napari_cpnr.denoise._cpnr.fit_strength import MAX_REDUCTION
 from napari_cpnr.denoise._cpnr.presets import checked_preset
-from napari_cpnr.denoise._cpnr.recipe import checked_flag
 from napari_cpnr.denoise._filters.filter import Setup
 from napari_cpnr.denoise._filters.registry import filter_names, find_filter, plain_name
 from napari_cpnr.denoise._noise.fit import KINDS

@@ -160,5 +160,5 @@ def roughness(values: Array) -> Array:
 
 def _scatter(pixels: int, areas: FlatAreas) -> float:
     """The relative standard error of a variance."""
-    grain = -math.pi / 2 / math.log(min(max(areas.spectrum.correlation, 0.2), 0.98))
+    grain = -math.pi / 2 / math.log(min(max(areas.correlation, 0.2), 0.98))
     return math.sqrt(2 * grain / pixels)

@@ -12,8 +12,8 @@ from napari_cpnr.compare._patches import MARGIN, cut, inner, through
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
 from napari_cpnr.denoise._filters.filter import Setup
-from napari_cpnr.denoise._noise.flat_areas import find_flat_areas
 from napari_cpnr.denoise._noise.scene import Scene
+from napari_cpnr.denoise._noise.search import find_flat_areas
 from napari_cpnr.denoise._noise.tiles import detrended, measured
 from napari_cpnr.measure._jackknife import jackknife
 

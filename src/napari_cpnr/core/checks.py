@@ -129,6 +129,12 @@ def checked_integer(value: Any, name: str, low: int, high: int) -> int:
     raise InputError(f"{name} must be a whole number from {low} to {high}, not {_shown(value)}.")
 
 
+def checked_flag(value: object, name: str) -> bool:
+    if not isinstance(value, int | float | np.generic) or value not in (True, False):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
 def checked_choice(value: Any, name: str, choices: Sequence[str]) -> str:
     if isinstance(value, str) and value in choices:
         return value

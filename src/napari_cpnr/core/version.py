@@ -1,3 +1,3 @@
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 NAME_AND_VERSION = f"napari-cpnr {__version__}"

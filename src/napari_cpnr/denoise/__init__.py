@@ -9,6 +9,7 @@ from napari_cpnr.denoise._classical.bilateral import (
     noise_correlation,
 )
 from napari_cpnr.denoise._classical.diffusion import diffusion
+from napari_cpnr.denoise._classical.sliding_dct import sliding_dct
 from napari_cpnr.denoise._classical.wavelet import wavelet
 from napari_cpnr.denoise._cpnr.functions import CpnrResult, cpnr, cpnr_result, polarity
 from napari_cpnr.denoise._cpnr.presets import PRESETS, preset_recipe
@@ -39,5 +40,6 @@ __all__ = [
     "polarity",
     "preset_recipe",
     "register_filter",
+    "sliding_dct",
     "wavelet",
 ]

@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_cpnr.core.image import Array, finite_sample
 from napari_cpnr.denoise import NoiseModel, estimate_noise
-from napari_cpnr.denoise._noise.flat_areas import SMALLEST_TILE
+from napari_cpnr.denoise._noise.flat_tiles import SMALLEST_TILE
 from napari_cpnr.denoise._noise.model import as_model
 from napari_cpnr.denoise._support.gaps import gaps_of
 from napari_cpnr.denoise._support.slices import as_float32

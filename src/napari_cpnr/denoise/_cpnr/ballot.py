@@ -1,5 +1,7 @@
 """The numbers that a vote takes as it runs: its thresholds, and what to expect of each mask."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from napari_cpnr.core.image import Array
@@ -42,7 +44,13 @@ class Masks:
         return self.say / self.say.sum() / (FULL_VOTE * self.residual)
 
 
-def ballot_for(recipe: Recipe, grain: Grain, apart: float | None) -> Array:
+@lru_cache(maxsize=32)
+def ballots_for(recipe: Recipe, grains: tuple[Grain, ...], apart: float | None) -> Array:
+    """A row for each grain that the noise has somewhere in the image."""
+    return np.array([_ballot(recipe, grain, apart) for grain in grains])
+
+
+def _ballot(recipe: Recipe, grain: Grain, apart: float | None) -> Array:
     """Laid out as the formulas of the vote read it."""
     masks, threshold = Masks(recipe.length, recipe.order, grain, apart), recipe.weight_threshold
     if recipe.graded_votes:

@@ -13,7 +13,8 @@ from napari_cpnr.denoise._cpnr.recipe import MAX_STRENGTH, RANGES, Recipe
 from napari_cpnr.denoise._cpnr.trial import Slices, Trial, linear_share
 from napari_cpnr.denoise._noise.grain import Grain
 
-HALF = 0.505  # a little over, so that an error in the estimate seldom leaves it under
+SPARE = 0.005  # so that an error in the estimate seldom leaves the share under a half
+HALF = 0.5 + SPARE
 MAX_REDUCTION = 0.95
 _MOST_IN_VOLUME = 0.8
 _FULL_SAY_APART = 1.5

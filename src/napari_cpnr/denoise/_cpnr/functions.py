@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,11 +19,13 @@ from napari_cpnr.denoise._cpnr.plan import Plan
 from napari_cpnr.denoise._cpnr.prepare import check_depth, check_fits, prepare, slices_of
 from napari_cpnr.denoise._cpnr.recipe import Recipe
 from napari_cpnr.denoise._noise.estimate import estimate_noise, grain_of
-from napari_cpnr.denoise._noise.flat_areas import FlatAreas, find_flat_areas
+from napari_cpnr.denoise._noise.flat_areas import FlatAreas
 from napari_cpnr.denoise._noise.model import NoiseModel, as_model, fitted_to, volume_shape
 from napari_cpnr.denoise._noise.noise_map import NoiseMap
 from napari_cpnr.denoise._noise.scene import typical_intensity
-from napari_cpnr.denoise._support.slices import as_float32, for_each_piece, place_of
+from napari_cpnr.denoise._noise.search import find_flat_areas
+from napari_cpnr.denoise._noise.tiles import QUICK_SAMPLE_PIXELS
+from napari_cpnr.denoise._support.slices import as_float32, for_each_piece, place_of, slice_number
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +122,13 @@ def cpnr(
     extent = {"reduction": reduction, "volumetric": volumetric, "spacing_mm": spacing_mm}
     job = _prepared(array, preset, strength, noise, seed, padding_value, **extent, threads=threads)
     _warn(job.warnings(array))
-    return job.run(array, threads, progress)
+    image = job.run(array, threads, progress)
+    if not is_lazy(image):
+        areas = job.areas or find_flat_areas(
+            array, padding_value=job.padding_value, pixels=QUICK_SAMPLE_PIXELS, threads=threads
+        )
+        _warn(job.check(array, image, areas, is_quick=True).warnings)
+    return image
 
 
 def cpnr_result(
@@ -206,8 +214,10 @@ def polarity(
 
         def vote_on(index: tuple[int, ...], workers: int, done: Progress) -> None:
             pixels = as_float32(block[index]).reshape(volume_shape(block[index].shape))
-            place = (0, *place_of(origin, index))[-3:]
-            canvas = Canvas(pixels, _not_finite(pixels, workers), noise_map, apart, workers, place)
+            place = (0, *place_of(origin, index))
+            first = slice_number(place[1:], array.shape) - place[-3]
+            here = replace(noise_map, first_slice=first)
+            canvas = Canvas(pixels, _not_finite(pixels, workers), here, apart, workers, place[-3:])
             vote(canvas, recipe, signs[index].reshape(pixels.shape), done)
 
         for_each_piece(block.shape, vote_on, apart is not None, threads, done)
@@ -234,11 +244,22 @@ def _prepared(array: Array, preset: Any, strength: Any, *others: Any, **extent: 
 
 
 def result_of(
-    job: Job, before: Array, image: Array, signs: Array, areas: FlatAreas | None
+    job: Job,
+    before: Array,
+    image: Array,
+    signs: Array,
+    areas: FlatAreas | None,
+    noise: NoiseModel | None = None,
 ) -> CpnrResult:
-    removed = None if areas is None or areas.are_few else areas.variance_removed(before, image)
-    level = typical_intensity(before, areas)
-    return CpnrResult(image, signs, job.noise, level, removed, job.settings(), job.warnings(before))
+    """`noise` is the model of `before`, if that is only a part of the job's image."""
+    check, level = (
+        replace(job, noise=noise or job.noise).check(before, image, areas),
+        typical_intensity(before, areas),
+    )
+    warnings = job.warnings(before) + check.warnings
+    return CpnrResult(
+        image, signs, job.noise, level, check.variance_removed, job.settings(), warnings
+    )
 
 
 def _warn(messages: Iterable[str]) -> None:

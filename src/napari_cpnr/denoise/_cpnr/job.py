@@ -17,8 +17,9 @@ from napari_cpnr.denoise._noise.flat_areas import FlatAreas
 from napari_cpnr.denoise._noise.grain import Grain
 from napari_cpnr.denoise._noise.model import NoiseModel, noise_settings, volume_shape
 from napari_cpnr.denoise._noise.noise_map import NoiseMap
+from napari_cpnr.denoise._noise.run_check import RunCheck, check_run
 from napari_cpnr.denoise._support.padding import REACH, unmeasured
-from napari_cpnr.denoise._support.slices import as_float32, for_each_piece, place_of
+from napari_cpnr.denoise._support.slices import as_float32, for_each_piece, place_of, slice_number
 
 _WORSE_AT_EDGES = 1.05  # clear of the trial's own scatter
 
@@ -27,7 +28,8 @@ _WORSE_AT_EDGES = 1.05  # clear of the trial's own scatter
 class Job:
     """Everything but the pixels that decides the result, for an image of `shape`.
 
-    `slices` is None unless it runs in 3-D. `areas` is set only if they were looked for.
+    `slices` is None unless it runs in 3-D. `areas` is set only if they were looked for. `aim`
+    is the share of the variance that should go, if that is known.
     """
 
     shape: tuple[int, ...]
@@ -35,6 +37,7 @@ class Job:
     plan: Plan
     strength: float
     reduction: float | None
+    aim: float | None
     noise: NoiseModel
     grain: Grain
     slices: Slices | None
@@ -80,12 +83,12 @@ class Job:
         of the whole image, may hold anything.
         """
         result = np.empty(block.shape, np.float32)
-        start, leading = origin or (0,) * block.ndim, self.shape[:-2]
+        start = origin or (0,) * block.ndim
 
         def denoise(index: tuple[int, ...], workers: int, done: Progress) -> None:
             """`index` picks a slice or a volume."""
             place = place_of(start, index)
-            number = int(np.ravel_multi_index(place[:-2], leading)) if leading else 0
+            number = slice_number(place, self.shape)
             shape = volume_shape(block[index].shape)
             canvas = self._canvas(block[index], (0, *place)[-3:], number, workers)
             if core is not None and self.slices is not None and len(self.plan.recipes) == 1:
@@ -118,9 +121,20 @@ class Job:
         """`pixels` are the image's, or some of them."""
         return self.noise.warnings + self.own_warnings() + rounding_warnings(pixels, self.noise)
 
+    @property
+    def has_noise(self) -> bool:
+        return bool(self.noise.gain or self.noise.offset or self.noise.knots)
+
+    def check(
+        self, before: Array, after: Array, areas: FlatAreas | None, **options: bool
+    ) -> RunCheck:
+        """What the run removed from `before`, whose flat areas are given."""
+        aim = self.aim if self.has_noise else None
+        return check_run(before, after, areas, self.noise, aim=aim, **options)
+
     def own_warnings(self) -> tuple[str, ...]:
         """Those that another filter, given the same noise model, would not share."""
-        if not (self.noise.gain or self.noise.offset or self.noise.knots):
+        if not self.has_noise:
             return self.doubts
         error = expected_edge_error(self.plan, self.strength, self.grain, self.slices)
         if error <= _WORSE_AT_EDGES:
@@ -155,7 +169,7 @@ class Job:
 
         thread_map(mark, range(len(pixels) * bands), threads=threads)
         apart = None if self.slices is None else self.slices.apart
-        noise = NoiseMap(self.noise, self.grain)
+        noise = NoiseMap(self.noise, self.grain, first_slice=number - origin[0])
         return Canvas(pixels, left_alone, noise, apart, threads, origin, number)
 
 

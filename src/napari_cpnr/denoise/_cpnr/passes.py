@@ -12,7 +12,7 @@ from napari_cpnr.core.image import Array
 from napari_cpnr.core.lazy import Box
 from napari_cpnr.core.parallel import Progress, part, thread_map
 from napari_cpnr.core.random import stream_key
-from napari_cpnr.denoise._cpnr.ballot import ballot_for
+from napari_cpnr.denoise._cpnr.ballot import ballots_for
 from napari_cpnr.denoise._cpnr.recipe import Recipe, pass_shares
 from napari_cpnr.denoise._cpnr.step_kernel import (
     OUTSIDE,
@@ -29,10 +29,11 @@ from napari_cpnr.denoise._cpnr.vote_kernel import (
     SLICE_ROWS,
     vote_kernel,
 )
-from napari_cpnr.denoise._noise.noise_map import NoiseMap
+from napari_cpnr.denoise._noise.noise_map import CELL_PX, NoiseMap
 
 _SLICE_TILE = (1, 128, COLUMNS)  # its scratch arrays stay in the second-level cache
 _VOLUME_TILE = (16, ROWS_IN_VOLUME, COLUMNS)
+ONE_CELL = np.zeros((_SLICE_TILE[1], COLUMNS // CELL_PX), np.int32)
 
 
 @dataclass(frozen=True)
@@ -114,7 +115,8 @@ class _Voter:
             for size, border in zip(canvas.pixels.shape, self._borders, strict=True)
         ]
         self._scale = _safe_scale(canvas.pixels, canvas.left_alone)
-        self._ballot = ballot_for(recipe, canvas.noise.grain, canvas.apart)
+        self._cells, grains = canvas.noise.streak_cells()
+        self._ballots = ballots_for(recipe, grains, canvas.apart)
         self._kernel = vote_kernel(recipe, self._is_volume)
         self._ramps = cache(partial(canvas.noise.ramps, self._scale))
 
@@ -126,10 +128,10 @@ class _Voter:
         if wanted := self._canvas.wanted:
             more = passes_left * self._borders[0]
             ends[0] = (max(wanted.start - more, 0), min(wanted.stop + more, ends[0][1]))
-        spans = (
-            [slice(start, min(start + step, stop)) for start in range(first, stop, step)]
-            for (first, stop), step in zip(ends, steps, strict=True)
-        )
+        spans = [_spans(*each, step) for each, step in zip(ends, steps, strict=True)]
+        if self._cells.size > 1:  # a run of pixels shares a ballot, so it must lie in one cell
+            whole = min(-self._canvas.origin[2] % CELL_PX, ends[2][1])
+            spans[2] = _spans(0, whole, CELL_PX) + _spans(whole, ends[2][1], COLUMNS)
         thread_map(work, list(product(*spans)), threads=self._canvas.threads, progress=progress)
 
     def margins(self, pixels: Array, box: Box, shrink: float) -> tuple[Array, Array]:
@@ -147,7 +149,7 @@ class _Voter:
         sigma_of_tile(tile, start, columns, *self._ramps(shrink), sigma)
         canvas.noise.follow_field(sigma[..., :columns], self._in_volume(box))
         first = (deep * tile.shape[1] + half) * ROW + BORDER
-        self._kernel(tile, first, sigma, self._ballot, columns, margins)
+        self._kernel(tile, first, sigma, self._ballots, self._cells_of(box), columns, margins)
         return margins, sigma
 
     def step(
@@ -168,8 +170,19 @@ class _Voter:
         sizes = magnitudes / np.float32(self._scale)
         step_tile(pixels, corner, _width(box), margins, sigma, sizes, keys, (row, column), stepped)
 
+    def _cells_of(self, box: Box) -> Array:
+        if self._cells.size == 1:
+            return ONE_CELL
+        _, top, left = self._in_volume(box)
+        rows = (top + np.arange(box[1].stop - box[1].start)) // CELL_PX
+        return self._cells[rows, left // CELL_PX :].copy()
+
     def _in_volume(self, box: Box) -> tuple[int, ...]:
         return tuple(at + span.start for at, span in zip(self._canvas.origin, box, strict=True))
+
+
+def _spans(first: int, stop: int, step: int) -> list[slice]:
+    return [slice(start, min(start + step, stop)) for start in range(first, stop, step)]
 
 
 def _width(box: Box) -> int:

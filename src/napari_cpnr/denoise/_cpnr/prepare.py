@@ -3,21 +3,30 @@
 from dataclasses import replace
 from typing import Any
 
-from napari_cpnr.core.checks import checked_number, checked_padding, checked_spacing, shape_text
+from napari_cpnr.core.checks import (
+    checked_flag,
+    checked_number,
+    checked_padding,
+    checked_spacing,
+    shape_text,
+)
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.random import checked_seed
 from napari_cpnr.denoise._cpnr import fit_strength
 from napari_cpnr.denoise._cpnr.job import Job
 from napari_cpnr.denoise._cpnr.plan import Plan
 from napari_cpnr.denoise._cpnr.presets import fixed_plan
-from napari_cpnr.denoise._cpnr.recipe import MAX_STRENGTH, Recipe, checked_flag
+from napari_cpnr.denoise._cpnr.recipe import MAX_STRENGTH, Recipe
+from napari_cpnr.denoise._cpnr.restraint import safe_share_of_step
 from napari_cpnr.denoise._cpnr.trial import Slices
 from napari_cpnr.denoise._noise.estimate import grain_of, model_from, with_grain
-from napari_cpnr.denoise._noise.flat_areas import FlatAreas, find_flat_areas
+from napari_cpnr.denoise._noise.flat_areas import FlatAreas
 from napari_cpnr.denoise._noise.grain import Grain
 from napari_cpnr.denoise._noise.model import as_model, fitted_to
+from napari_cpnr.denoise._noise.neighbouring_slices import neighbour_warnings
+from napari_cpnr.denoise._noise.search import find_flat_areas
+from napari_cpnr.denoise._support.slices import check_volume
 
-_FEWEST_SLICES = 3
 _NEAR_ENOUGH = 0.02
 
 
@@ -33,10 +42,12 @@ def prepare(
     volumetric: Any = False,
     spacing_mm: Any = None,
     threads: int | None = 1,
+    areas: FlatAreas | None = None,
 ) -> Job:
     """`data` is a checked image, and may be lazy: only a sample of it is read.
 
-    With a `reduction`, `strength` multiplies whatever reaches it.
+    With a `reduction`, `strength` multiplies whatever reaches it. `areas` are the flat areas of
+    `data`, if they are known.
     """
     strength = checked_number(strength, "strength", 0, MAX_STRENGTH)
     if reduction is not None:
@@ -49,35 +60,52 @@ def prepare(
     if slices and plan:
         check_depth(slices, plan)
 
-    areas: FlatAreas | None = None
     uses_grain = plan is None or slices or reduction is not None or plan.recipes[0].graded_votes
-    if model is None:
-        areas = find_flat_areas(data, padding_value=padding_value, threads=threads)
-        model = model_from(areas, shape)
-    elif uses_grain and (
+    lacks_grain = model is None or (
         (model.correlation is None and not model.autocorrelation)
         or (slices and model.slice_correlation is None)
-    ):
-        areas = find_flat_areas(data, padding_value=padding_value, threads=threads)
-        model = with_grain(model, areas)
+    )
+    if model is None or (uses_grain and lacks_grain):
+        areas = areas or find_flat_areas(data, padding_value=padding_value, threads=threads)
+        model = model_from(areas, shape) if model is None else with_grain(model, areas)
     model, doubts = fitted_to(model, shape)
     grain = grain_of(model) if slices else replace(grain_of(model), between=0.0)
 
-    plan, unit_strength = _aimed(preset, plan, reduction, grain, slices)
+    aim = reduction
+    if aim is None and plan is None:
+        aim = fit_strength.usual_share(grain, slices if preset == "default" else None)
+    plan, unit_strength = _aimed(preset, plan, aim, grain, slices)
     if reduction is not None:
         reached = fit_strength.expected_share(plan, unit_strength, grain, slices)
         if reached < reduction - _NEAR_ENOUGH:
+            aim = reached
             doubts += (
                 f"This preset can remove only about {reached:.0%} of such noise, not the "
                 f"{reduction:.0%} asked for."
                 + (" The preset default reaches further." if preset != "default" else ""),
             )
+    elif preset == "default" and areas and areas.are_crowded and not slices:
+        safe = safe_share_of_step(data, plan, areas, model, grain, padding_value)
+        if safe < 1:
+            (recipe,), aim = plan.recipes, None
+            plan = Plan((replace(recipe, step=round(safe * recipe.step, 3)),))
+            doubts += (
+                "The image is so crowded, for noise of this grain, that removing half of the "
+                f"variance would add more error than it took away. The steps were cut to {safe:.0%}"
+                " of their size. The preset guided does better here.",
+            )
+    if slices:
+        areas = areas or find_flat_areas(data, padding_value=padding_value, threads=threads)
+        doubts += neighbour_warnings(data, areas, slices.apart)
     return Job(
         shape=shape,
         preset=preset if isinstance(preset, str) else "custom",
         plan=plan,
         strength=min(strength * unit_strength, MAX_STRENGTH),
         reduction=reduction,
+        aim=aim and round(aim - fit_strength.SPARE * (reduction is None), 3)
+        if strength == 1
+        else None,
         noise=model,
         grain=grain,
         slices=slices,
@@ -116,11 +144,7 @@ def slices_of(shape: tuple[int, ...], volumetric: Any, spacing_mm: Any) -> Slice
     spacing = checked_spacing(spacing_mm, len(shape))
     if not checked_flag(volumetric, "volumetric"):
         return None
-    if len(shape) < 3 or shape[-3] < _FEWEST_SLICES:
-        raise InputError(
-            f"volumetric=True needs at least {_FEWEST_SLICES} slices, "
-            f"but the image is {shape_text(shape)}."
-        )
+    check_volume(shape)
     apart, row, column = (None, None, None, *(spacing or ()))[-3:]
     if not (apart and row and column):
         return Slices(shape[-3], 1.0)
@@ -128,20 +152,11 @@ def slices_of(shape: tuple[int, ...], volumetric: Any, spacing_mm: Any) -> Slice
 
 
 def _aimed(
-    preset: str | Recipe,
-    plan: Plan | None,
-    reduction: float | None,
-    grain: Grain,
-    slices: Slices | None,
+    preset: str | Recipe, plan: Plan | None, aim: float | None, grain: Grain, slices: Slices | None
 ) -> tuple[Plan, float]:
-    """The plan, and the strength at which it does what was asked."""
+    """The plan, and the strength at which it removes the share `aim`."""
     if plan is not None:
-        return plan, 1.0 if reduction is None else fit_strength.strength_for(
-            plan, grain, reduction, slices
-        )
+        return plan, 1.0 if aim is None else fit_strength.strength_for(plan, grain, aim, slices)
     if preset == "multiscale":
-        return fit_strength.pyramid_plan(
-            grain, fit_strength.HALF if reduction is None else reduction, slices
-        ), 1.0
-    share = fit_strength.usual_share(grain, slices) if reduction is None else reduction
-    return Plan((fit_strength.graded_recipe(grain, share, slices),)), 1.0
+        return fit_strength.pyramid_plan(grain, aim, slices), 1.0
+    return Plan((fit_strength.graded_recipe(grain, aim, slices),)), 1.0

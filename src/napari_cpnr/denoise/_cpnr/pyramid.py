@@ -4,15 +4,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
 
 from napari_cpnr.core.image import Array
 from napari_cpnr.core.parallel import Progress, part
 from napari_cpnr.denoise._cpnr.passes import Canvas, denoise
 from napari_cpnr.denoise._cpnr.recipe import Recipe, pass_shares
+from napari_cpnr.denoise._support.resampling import TAPS, add_doubled, halved
 
 LEVELS = 5
-TAPS = np.array([1, 4, 6, 4, 1]) / 16
 
 
 def denoise_levels(
@@ -60,8 +59,8 @@ def summed(steps: Sequence[Array]) -> Array:
     """On the pixels of the finest level."""
     total = steps[-1]
     for step in steps[-2::-1]:
-        total = _doubled(total, step.shape)
-        total += step
+        coarse, total = total, step.copy()
+        add_doubled(coarse, total)
     return total
 
 
@@ -70,11 +69,11 @@ def _levels(canvas: Canvas) -> Iterator[Canvas]:
     for _ in range(LEVELS - 1):
         gaps = canvas.left_alone
         if gaps.any():  # the mean of the measured pixels alone
-            weight = _halved((~gaps).astype(np.float32))
-            pixels = _halved(np.where(gaps, 0, canvas.pixels)) / np.maximum(weight, 0.5)
+            weight = halved((~gaps).astype(np.float32))
+            pixels = halved(np.where(gaps, 0, canvas.pixels)) / np.maximum(weight, 0.5)
             gaps = weight < 0.5
         else:
-            pixels = _halved(canvas.pixels)
+            pixels = halved(canvas.pixels)
             gaps = np.zeros(pixels.shape, bool)
         canvas = replace(
             canvas,
@@ -84,17 +83,3 @@ def _levels(canvas: Canvas) -> Iterator[Canvas]:
             apart=canvas.apart and canvas.apart / 2,
         )
         yield canvas
-
-
-def _halved(pixels: Array) -> Array:
-    narrow = ndimage.correlate1d(pixels, TAPS, axis=2, mode="mirror")[:, :, ::2]
-    return np.ascontiguousarray(ndimage.correlate1d(narrow, TAPS, axis=1, mode="mirror")[:, ::2])
-
-
-def _doubled(pixels: Array, shape: tuple[int, ...]) -> Array:
-    for axis in (1, 2):
-        if shape[axis] > 1:
-            spaced = np.zeros((*shape[: axis + 1], *pixels.shape[axis + 1 :]), np.float32)
-            spaced[(slice(None),) * axis + (slice(None, None, 2),)] = pixels
-            pixels = ndimage.correlate1d(spaced, 2 * TAPS, axis=axis, mode="mirror")
-    return pixels.copy() if shape[1:] == (1, 1) else pixels

@@ -3,9 +3,7 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
-from napari_cpnr.core.checks import checked_integer, checked_number
+from napari_cpnr.core.checks import checked_flag, checked_integer, checked_number
 from napari_cpnr.core.errors import InputError
 
 MAX_LENGTH = 31
@@ -96,12 +94,6 @@ class Recipe:
         }
         for name, value in plain.items():
             object.__setattr__(self, name, value)
-
-
-def checked_flag(value: object, name: str) -> bool:
-    if not isinstance(value, int | float | np.generic) or value not in (True, False):
-        raise InputError(f"{name} must be True or False, not {value!r}.")
-    return bool(value)
 
 
 def pass_shares(recipe: Recipe, strength: float) -> list[float]:

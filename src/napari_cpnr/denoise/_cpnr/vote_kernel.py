@@ -13,6 +13,7 @@ from napari_cpnr.core.lanes import WIDTH, Memory, in_lanes
 from napari_cpnr.denoise._cpnr.masks import half_masks, polynomial_basis, to_residuals
 from napari_cpnr.denoise._cpnr.recipe import Recipe
 from napari_cpnr.denoise._cpnr.votes import Form, graded_votes, whole_votes
+from napari_cpnr.denoise._noise.noise_map import CELL_PX
 
 COLUMNS = 512
 BORDER = 16
@@ -22,15 +23,16 @@ ROWS_IN_VOLUME = 32
 SLICE_ROWS = ROWS_IN_VOLUME + 2 * BORDER + 1
 SLICE = ROW * SLICE_ROWS
 
-VoteKernel = Callable[[Array, int, Array, Array, int, Array], None]
+VoteKernel = Callable[[Array, int, Array, Array, Array, int, Array], None]
 
 _making = Lock()
 
 
 def vote_kernel(recipe: Recipe, volumetric: bool) -> VoteKernel:
-    """``f(tile, start, sigma, ballot, columns, margins)``, from the pixel at `start` on.
+    """``f(tile, start, sigma, ballots, cells, columns, margins)``, from the pixel at `start` on.
 
-    `sigma` and `margins` are COLUMNS wide. Past `columns` they hold rubbish.
+    `sigma` and `margins` are COLUMNS wide. Past `columns` they hold rubbish. `cells` has the
+    row of `ballots` for each `CELL_PX` columns of each row of the tile.
     """
     if recipe.graded_votes:
         has_thresholds = recipe.residual_threshold > 0 or recipe.supermajority > 0.5
@@ -67,14 +69,21 @@ def _kernel(is_graded: bool, *choices: int) -> VoteKernel:
         margins.store(votes(form, pixels, sigma.run(), ballot))
 
     def vote_tile(
-        tile: Array, start: int, sigma: Array, ballot: Array, columns: int, margins: Array
+        tile: Array,
+        start: int,
+        sigma: Array,
+        ballots: Array,
+        cells: Array,
+        columns: int,
+        margins: Array,
     ) -> None:
         slices, rows, _ = margins.shape
         for z in range(slices):
             for y in range(rows):
                 for x in range(0, columns, WIDTH):
                     inner, outer = (z * rows + y) * COLUMNS + x, start + z * SLICE + y * ROW + x
-                    vote((tile, sigma, ballot, margins), (outer, inner, 0, inner))
+                    ballot = cells[y, x // CELL_PX] * ballots.shape[1]
+                    vote((tile, sigma, ballots, margins), (outer, inner, ballot, inner))
 
     # Code that comes from the disk is linked by name.
     vote_tile.__qualname__ = "_".join(["vote", *(str(int(n)) for n in (is_graded, *choices))])

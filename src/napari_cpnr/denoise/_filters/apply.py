@@ -13,6 +13,7 @@ from napari_cpnr.denoise._filters.filter import Setup
 from napari_cpnr.denoise._filters.registry import find_filter
 from napari_cpnr.denoise._noise.flat_areas import FlatAreas
 from napari_cpnr.denoise._noise.model import NoiseModel
+from napari_cpnr.denoise._noise.run_check import check_run
 from napari_cpnr.denoise._noise.scene import Scene
 
 
@@ -67,21 +68,29 @@ def apply_filter(
 
 
 def filter_result(
-    setup: Setup, before: Array, after: Array, areas: FlatAreas | None, strength: float, seed: int
+    setup: Setup,
+    before: Array,
+    after: Array,
+    areas: FlatAreas | None,
+    strength: float,
+    seed: int,
+    noise: NoiseModel | None = None,
 ) -> FilterResult:
+    """`noise` is the model of `before`, if that is only a part of the image that was set up."""
     scene = setup.scene
     is_used = not setup.filter.is_own and setup.filter.scaled not in setup.options
+    aim = setup.options.get("reduction") if setup.filter.name == "cpnr" and strength == 1 else None
+    check = check_run(before, after, areas, noise or scene.noise, aim=aim)
     return FilterResult(
         image=after,
         noise=scene.noise,
         typical_intensity=scene.level,
-        variance_removed=None
-        if areas is None or areas.are_few
-        else areas.variance_removed(before, after),
+        variance_removed=check.variance_removed,
         settings=setup.settings(strength, seed),
         warnings=(
             *scene.noise.warnings * is_used,
             *setup.doubts(before, strength),
             *rounding_warnings(before, scene.noise),
+            *check.warnings,
         ),
     )

@@ -1,11 +1,11 @@
-"""Each filter, declared once. At strength 1 each removes roughly half of the variance."""
+"""Each filter, declared once. At strength 1 all but the sliding DCT remove about half the noise."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from napari_cpnr.core.checks import checked_number
 from napari_cpnr.core.image import Array
-from napari_cpnr.denoise._classical import baselines
+from napari_cpnr.denoise._classical import baselines, sliding_dct
 from napari_cpnr.denoise._classical.bilateral import bilateral
 from napari_cpnr.denoise._classical.diffusion import diffusion
 from napari_cpnr.denoise._classical.wavelet import wavelet
@@ -103,6 +103,29 @@ _FILTERS = (
         function=_cpnr,
         most_strength=MAX_STRENGTH,
         doubts=lambda data, run, **values: _cpnr_job(data, run, **values).own_warnings(),
+    ),
+    Filter(
+        name="sliding-dct",
+        title="Sliding DCT",
+        description="Shrinks the cosine transform of every block. At strength 1 it aims at the "
+        "least error, and removes most of the noise.",
+        parameters=(
+            Parameter(
+                "strength",
+                "Share of the change",
+                "1 aims at the least error. Less mixes the original back in, and more multiplies σ.",
+            ),
+            Parameter("volumetric", "3-D: blocks through slices too", "Or through views.", bool),
+        ),
+        scaled="strength",
+        defaults=lambda _scene, _given: {"strength": 1.0, "volumetric": False},
+        function=lambda data, run, strength, volumetric: sliding_dct.filtered(
+            data, run.scene, strength, volumetric, run.threads, run.progress
+        ),
+        most_strength=sliding_dct.MAX_STRENGTH,
+        doubts=lambda data, run, volumetric, **_: sliding_dct.own_warnings(
+            data, run.scene, volumetric
+        ),
     ),
     Filter(
         name="bilateral",

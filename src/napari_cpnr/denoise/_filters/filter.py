@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass, field, is_dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,9 +13,10 @@ from napari_cpnr.core.image import Array
 from napari_cpnr.core.overlap import by_pixels
 from napari_cpnr.core.parallel import Progress
 from napari_cpnr.core.typed import typed_assignment, typed_flag, typed_number
-from napari_cpnr.denoise._noise.model import noise_settings
+from napari_cpnr.denoise._noise.model import fitted_to, noise_settings
+from napari_cpnr.denoise._noise.neighbouring_slices import neighbour_warnings
 from napari_cpnr.denoise._noise.scene import Scene
-from napari_cpnr.denoise._noise.stabiliser import Stabiliser
+from napari_cpnr.denoise._noise.stabiliser import Evening, Stabiliser
 from napari_cpnr.denoise._support.slices import as_float32
 
 
@@ -138,21 +138,35 @@ class Setup:
         values, scene = self.parameters(strength), self.scene
         if not values[self.filter.scaled]:
             return by_pixels(lambda block: np.array(as_float32(block)), data)
-        if not values.pop("follow_noise", False):
+        follows_intensity, padding = values.pop("follow_noise", False), scene.padding_value
+        factors = self._slice_factors(data.shape, values)
+        if not follows_intensity and factors is None:
             return self.filter.function(
-                data, Run(scene, seed, scene.padding_value, threads, progress), **values
+                data, Run(scene, seed, padding, threads, progress), **values
             )
-        stabiliser, padding = Stabiliser.of(scene.noise, scene.level), scene.padding_value
-        even = by_pixels(partial(stabiliser.forward, padding=padding), data)
-        even = self.filter.function(even, Run(scene, seed, None, threads, progress), **values)
-        return by_pixels(partial(stabiliser.inverse, padding=padding), even, data)
+        stabiliser = Stabiliser.of(scene.noise, scene.level) if follows_intensity else None
+        evening = Evening(stabiliser, factors, padding)
+        run = Run(scene, seed, None, threads, progress)
+        return evening.undone(self.filter.function(evening.done(data), run, **values), data)
+
+    def _slice_factors(self, shape: tuple[int, ...], values: Mapping[str, Any]) -> Array | None:
+        """Those of the noise, for a filter whose threshold follows it slice by slice."""
+        factors = fitted_to(self.scene.noise, shape)[0].slice_factors
+        can_follow = FOLLOW_NOISE in self.filter.parameters and not values.get("volumetric")
+        is_wanted = self.options.get("follow_noise", self.filter.scaled not in self.options)
+        if not (factors and can_follow and is_wanted):
+            return None
+        # The square root halves a change of scale.
+        return np.reshape(factors, (*shape[:-2], 1, 1)) ** (2 if values.get("homomorphic") else 1)
 
     def doubts(self, data: Array, strength: float) -> tuple[str, ...]:
         values = self.parameters(strength)
-        if self.filter.doubts is None or not values[self.filter.scaled]:
+        if not values[self.filter.scaled]:
             return ()
-        run = Run(self.scene, 0, self.scene.padding_value, 1, None)
-        return self.filter.doubts(data, run, **values)
+        if self.filter.doubts is not None:
+            run = Run(self.scene, 0, self.scene.padding_value, 1, None)
+            return self.filter.doubts(data, run, **values)
+        return neighbour_warnings(data, self.scene.areas) if values.get("volumetric") else ()
 
     def settings(self, strength: float, seed: int) -> dict[str, Any]:
         return {

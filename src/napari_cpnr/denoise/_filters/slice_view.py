@@ -16,11 +16,11 @@ from napari_cpnr.denoise._filters.apply import FilterResult, filter_result
 from napari_cpnr.denoise._filters.filter import Setup
 from napari_cpnr.denoise._filters.registry import find_filter
 from napari_cpnr.denoise._noise.estimate import with_grain
-from napari_cpnr.denoise._noise.flat_areas import FlatAreas, find_flat_areas
-from napari_cpnr.denoise._noise.model import NoiseModel
+from napari_cpnr.denoise._noise.flat_areas import FlatAreas
+from napari_cpnr.denoise._noise.model import NoiseModel, of_slice
 from napari_cpnr.denoise._noise.scene import Scene
-
-_SAMPLE_PIXELS = 2**17  # only for the stated share, so that stepping through slices stays quick
+from napari_cpnr.denoise._noise.search import find_flat_areas
+from napari_cpnr.denoise._noise.tiles import QUICK_SAMPLE_PIXELS
 
 Index = tuple[int, ...]
 
@@ -57,12 +57,16 @@ class SliceView:
         else:
             after = setup.run(before, strength, seed, None, progress)
         areas = self._areas(before, index, scene)
-        return filter_result(setup, before, after, areas, strength, seed)
+        return filter_result(
+            setup, before, after, areas, strength, seed, of_slice(scene.noise, index, data.shape)
+        )
 
     def _cpnr(
         self, data: Any, index: Index, scene: Scene, progress: Progress, arguments: dict[str, Any]
     ) -> CpnrResult:
-        job = prepare(data, noise=with_grain(scene.noise, scene.areas), **arguments)
+        job = prepare(
+            data, noise=with_grain(scene.noise, scene.areas), areas=scene.areas, **arguments
+        )
         reach = [0] * len(index[1:]) + [job.reach[0] or 0] * bool(index)
         box = tuple(slice(max(i - r, 0), i + r + 1) for i, r in zip(index, reach, strict=True))
         block = checked_image(read_box(data, box))
@@ -70,13 +74,16 @@ class SliceView:
         core = (*(slice(at, at + 1) for at in index), *(slice(0, n) for n in data.shape[-2:]))
         image = job.run_block(block, origin, signs, None, progress, core)
         at = tuple(i - span.start for i, span in zip(index, box, strict=True))
-        return result_of(job, block[at], image[at], signs[at], self._areas(block[at], index, scene))
+        areas = self._areas(block[at], index, scene)
+        return result_of(
+            job, block[at], image[at], signs[at], areas, of_slice(job.noise, index, data.shape)
+        )
 
     def _areas(self, pixels: Array, index: Index, scene: Scene) -> FlatAreas | None:
         known = self._slice
         if known is None or known[0] != index:
             found = find_flat_areas(
-                pixels, padding_value=scene.padding_value, pixels=_SAMPLE_PIXELS
+                pixels, padding_value=scene.padding_value, pixels=QUICK_SAMPLE_PIXELS
             )
             self._slice = known = (index, found)
         return known[1]

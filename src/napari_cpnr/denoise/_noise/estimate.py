@@ -9,12 +9,15 @@ import numpy as np
 from napari_cpnr.core.checks import checked_choice, checked_lazy, checked_padding, shape_text
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
-from napari_cpnr.denoise._noise.field import fit_field
+from napari_cpnr.denoise._noise.field import SMOOTH, SUPPLE, fit_field
 from napari_cpnr.denoise._noise.fit import KINDS, fit_model, intensity_groups
-from napari_cpnr.denoise._noise.flat_areas import SMALLEST_TILE, FlatAreas, find_flat_areas
+from napari_cpnr.denoise._noise.flat_areas import FlatAreas
+from napari_cpnr.denoise._noise.flat_tiles import SMALLEST_TILE
 from napari_cpnr.denoise._noise.grain import USUAL_CORRELATION, Grain, as_table
 from napari_cpnr.denoise._noise.model import NoiseModel, volume_shape
 from napari_cpnr.denoise._noise.region import RegionNoise, measure_region
+from napari_cpnr.denoise._noise.repeat import Verdict, judge_repeat
+from napari_cpnr.denoise._noise.search import find_flat_areas
 
 _OVERRIDES = "Give σ, a flat region or a repeat image."
 _MUCH_STRUCTURE = 0.1
@@ -37,7 +40,8 @@ def estimate_noise(
     """Find σ at each intensity and place, and how the noise of neighbours is correlated.
 
     With nothing else given, the noise is read from the image's flat areas. Edges, and
-    clipped, padded and constant areas, are ignored. One model serves a whole stack.
+    clipped, padded and constant areas, are ignored. Where no square of the image is flat,
+    as in bone or foam, flat pixels are found one by one. One model serves a whole stack.
 
     Parameters
     ----------
@@ -48,7 +52,8 @@ def estimate_noise(
         the rest of the image still tells how σ changes with intensity, unless `kind` is
         "constant". Given for rows and columns alone, it applies to every slice.
     repeat
-        A second exposure of the same scene. The noise is read from the difference.
+        A second exposure of the same scene. The noise is read from the difference. If the repeat
+        is at another dose, or was made from the image, it is set aside with a warning.
     kind
         "constant" for CT numbers, "linear" (``σ² = a·I + b``) for detector counts, "curve"
         for processed images, or "auto" to choose from the data. Only "auto" lets σ vary with
@@ -77,10 +82,15 @@ def estimate_noise(
             "The image and its repeat do not differ by noise. "
             "The repeat must be a second exposure of the same scene, not a copy."
         )
-    if measured is not None:
-        return _through_region(measured, areas, array.shape, kind)
-    model = model_from(areas, array.shape, kind)
-    return model if repeat is None else replace(model, source="repeat")
+    verdict = Verdict() if repeat is None or areas is None else judge_repeat(array, repeat, areas)
+    if not verdict.serves:
+        model = estimate_noise(array, region=region, kind=kind, padding_value=padding_value)
+    elif measured is not None:
+        model = _through_region(measured, areas, array.shape, kind)
+    else:
+        model = model_from(areas, array.shape, kind)
+        model = model if repeat is None else replace(model, source="repeat")
+    return replace(model, warnings=verdict.warnings + model.warnings)
 
 
 def chosen_noise(
@@ -113,11 +123,13 @@ def model_from(areas: FlatAreas | None, shape: tuple[int, ...], kind: str = "aut
         )
         return NoiseModel(source="image", warnings=(message,))
     by_intensity = "constant" if kind == "auto" and areas.is_ct else kind
+    if kind == "auto" and areas.slice_factors is not None:
+        areas = replace(areas, variance=areas.variance / areas.loudness)
     model = fit_model(areas.intensity, areas.variance, by_intensity)
     return replace(
         _with_field(model, areas, shape, by_intensity) if kind == "auto" else model,
-        correlation=areas.spectrum.correlation,
-        autocorrelation=as_table(areas.spectrum.autocorrelation(), 3),
+        correlation=areas.correlation,
+        autocorrelation=as_table(areas.autocorrelation, 3),
         slice_correlation=areas.slice_correlation,
         source="image",
         warnings=tuple(_doubts(areas)),
@@ -134,7 +146,7 @@ def with_grain(model: NoiseModel, areas: FlatAreas | None) -> NoiseModel:
         expected = model.sigma(areas.intensity) * _SUSPECT_AREAS
         if np.mean(areas.variance > expected**2) > 0.5:  # they show something besides this noise
             areas = None
-    tolerance = _SAME_GRAIN + (0 if areas is None else 3 / np.sqrt(areas.tiles.pixels))
+    tolerance = _SAME_GRAIN + (0 if areas is None else 3 / np.sqrt(areas.pixels))
     if model.slice_correlation is None:
         between = (areas and areas.slice_correlation) or 0.0
         model = replace(model, slice_correlation=between * (abs(between) > tolerance))
@@ -142,12 +154,12 @@ def with_grain(model: NoiseModel, areas: FlatAreas | None) -> NoiseModel:
         return model
     if areas is None:
         return replace(model, correlation=USUAL_CORRELATION)
-    table = areas.spectrum.autocorrelation()
+    table = areas.autocorrelation
     for correlation in (USUAL_CORRELATION, 0.0):
         known = np.array(Grain.blurred(correlation).within)
         if np.abs(table[:3, :3] - known[:3, :3]).max() <= tolerance:
             return replace(model, correlation=correlation)
-    correlation = areas.spectrum.correlation
+    correlation = areas.correlation
     return replace(model, correlation=correlation, autocorrelation=as_table(table, 3))
 
 
@@ -164,17 +176,23 @@ def _with_field(
 ) -> NoiseModel:
     """Intensity explains what it can, and place the rest."""
     field, volume = None, volume_shape(shape)
+    mesh = SMOOTH if areas.streaks is None else SUPPLE
     for _ in range(2):
         with np.errstate(divide="ignore", invalid="ignore"):
             ratio = areas.variance / model.sigma(areas.intensity) ** 2
-        if (better := fit_field(areas.tiles, ratio, volume)) is None:
+        if (better := fit_field(areas.tiles, ratio, volume, mesh)) is None:
             break
         field = better
         model = fit_model(areas.intensity, areas.variance / field.at_tiles, kind)
-    if field is None:
-        return model
-    in_slice, along = as_table(field.in_slice, 3), tuple(field.along_slices.round(3))
-    return replace(model, field=in_slice, slice_field=along, field_shape=volume)
+    if field is not None:
+        in_slice, along = as_table(field.in_slice, 3), tuple(field.along_slices.round(3))
+        model = replace(model, field=in_slice, slice_field=along, field_shape=volume)
+    if areas.streaks is not None:
+        streaks = tuple(as_table(grid, 2) for grid in areas.streaks)
+        model = replace(model, streaks=streaks, field_shape=volume)
+    if areas.slice_factors is not None:
+        model = replace(model, slice_factors=tuple(areas.slice_factors))
+    return model
 
 
 def region_doubts(data: Array, region: Any, padding_value: float | None) -> tuple[str, ...]:
@@ -186,9 +204,10 @@ def region_doubts(data: Array, region: Any, padding_value: float | None) -> tupl
 
 
 def _doubts(areas: FlatAreas) -> Iterator[str]:
+    yield from areas.warnings
     if areas.are_few:
         yield f"The image has few flat areas, so its noise is only roughly known. {_OVERRIDES}"
-    elif areas.spectrum.structure_share > _MUCH_STRUCTURE:
+    elif areas.structure_share > _MUCH_STRUCTURE:
         yield (
             "Even the flattest areas of the image have texture, so its noise may be "
             f"overestimated. Check what was removed for anatomy. {_OVERRIDES}"
@@ -215,7 +234,7 @@ def _through_region(
             factor = region.variance / own_variance
             knots = tuple((level, factor * variance) for level, variance in own.knots)
             model = replace(own, gain=factor * own.gain, offset=factor * own.offset, knots=knots)
-        if abs(region.correlation - areas.spectrum.correlation) > _OTHER_GRAIN:
+        if abs(region.correlation - areas.correlation) > _OTHER_GRAIN:
             model = replace(model, autocorrelation=())
         expected = region.expected_by(model_from(areas, shape)) ** 0.5
         if region.variance > (_SUSPECT_REGION * expected) ** 2 > 0:

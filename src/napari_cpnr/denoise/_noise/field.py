@@ -5,7 +5,7 @@ the tiles' variance.
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,14 +13,30 @@ from napari_cpnr.core.image import Array
 from napari_cpnr.denoise._noise.tiles import Tiles
 
 _MOST_KNOTS = 13
-_PIXELS_PER_KNOT = 32
-_FEWEST_TILES = 40
-_STIFFNESS = 2.0
+FEWEST_TILES = 40
 _TENSION = 0.02  # levels the field where there are no tiles
 _OUTLIER_SIGMAS = 3.5
 _LEAST_CHANGE = 0.09  # the standard deviation of log variance: under 5% in σ is not worth following
 _TIMES_CHANCE = 2.0
 _OVERLAP = 2.25  # half-overlapping tiles are not independent
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """How closely a surface may follow the tiles."""
+
+    pixels_per_knot: int
+    most_knots: int
+    stiffness: float
+
+    def counts(self, shape: tuple[int, int, int]) -> tuple[int, ...]:
+        """The number of knots along the slices, the rows and the columns."""
+        plane = (min(size // self.pixels_per_knot + 2, self.most_knots) for size in shape[1:])
+        return (min(shape[0], _MOST_KNOTS), *plane)
+
+
+SMOOTH = Mesh(32, _MOST_KNOTS, 2.0)
+SUPPLE = Mesh(16, 21, 0.25)  # streaks come in bands, behind bone, that are narrow and loud
 
 
 @dataclass(frozen=True)
@@ -33,14 +49,15 @@ class Field:
     """The factor on each tile's variance."""
 
 
-def fit_field(tiles: Tiles, ratio: Array, shape: tuple[int, int, int]) -> Field | None:
+def fit_field(
+    tiles: Tiles, ratio: Array, shape: tuple[int, int, int], mesh: Mesh = SMOOTH
+) -> Field | None:
     """From each tile's variance over what is expected of it. None if place makes no difference."""
-    if len(tiles) < _FEWEST_TILES or not np.all(np.isfinite(ratio) & (ratio > 0)):
+    if len(tiles) < FEWEST_TILES or not np.all(np.isfinite(ratio) & (ratio > 0)):
         return None
-    counts = tuple(min(size // _PIXELS_PER_KNOT + 2, _MOST_KNOTS) for size in shape[1:])
-    counts = (min(shape[0], _MOST_KNOTS), *counts)
+    counts = mesh.counts(shape)
     knots, weights = _design(tiles, shape, counts)
-    values, chance = _robust_fit(knots, weights, np.log(ratio), counts)
+    values, chance = _robust_fit(knots, weights, np.log(ratio), _penalty(counts, mesh.stiffness))
 
     factors, at_tiles = [], np.ones(len(tiles))
     for used, own in ((np.s_[2:], np.s_[counts[0] :]), (np.s_[:2], np.s_[: counts[0]])):
@@ -58,10 +75,20 @@ def fit_field(tiles: Tiles, ratio: Array, shape: tuple[int, int, int]) -> Field 
     return Field(factors[0].reshape(-1, counts[2]), factors[1], at_tiles)
 
 
+def fit_surface(tiles: Tiles, values: Array, shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """A smooth surface through a value of each tile, for all slices: its grid, and its values."""
+    plane = (1, shape[-2], shape[-1])
+    counts = SMOOTH.counts(plane)
+    knots, weights = _design(Tiles(tiles.size, tiles.corners[-2:]), plane, counts)
+    fitted = _robust_fit(knots, weights, values, _penalty(counts, SMOOTH.stiffness))[0]
+    at_tiles = np.sum(fitted[knots] * weights, axis=1)
+    grid = np.clip(fitted[0] + fitted[1:], at_tiles.min(), at_tiles.max())
+    return grid.reshape(counts[1:]), at_tiles
+
+
 def _design(tiles: Tiles, shape: tuple[int, ...], counts: tuple[int, ...]) -> tuple[Array, Array]:
     """For each tile, two knots along the slices and four in the slice, and their weights."""
-    corners = np.vstack([np.zeros(len(tiles)), tiles.corners])[-3:]
-    centres = corners + np.array([0, 1, 1])[:, None] * (tiles.size - 1) / 2
+    centres = np.vstack([np.zeros(len(tiles)), tiles.centres])[-3:]
     pairs = []
     for centre, size, count in zip(centres, shape, counts, strict=True):
         position = centre / max(size - 1, 1) * (count - 1)
@@ -75,11 +102,8 @@ def _design(tiles: Tiles, shape: tuple[int, ...], counts: tuple[int, ...]) -> tu
     )
 
 
-def _robust_fit(
-    knots: Array, weights: Array, wanted: Array, counts: tuple[int, ...]
-) -> tuple[Array, Array]:
+def _robust_fit(knots: Array, weights: Array, wanted: Array, penalty: Array) -> tuple[Array, Array]:
     """Each knot's value, and what it would add by chance to the variance of the fit."""
-    penalty = _penalty(counts)
     size, trust = len(penalty), np.ones(len(wanted))
     cells = (knots[:, :, None] * size + knots[:, None]).ravel()
     for _ in range(3):
@@ -96,11 +120,11 @@ def _robust_fit(
     return values, np.maximum(freedom, 0) * _OVERLAP * scatter**2 / len(wanted)
 
 
-@cache
-def _penalty(counts: tuple[int, ...]) -> Array:
+@lru_cache(maxsize=16)
+def _penalty(counts: tuple[int, ...], stiffness: float) -> Array:
     def along(count: int) -> Array:
         slope, bend = (np.diff(np.eye(count), order, axis=0) for order in (1, 2))
-        return _TENSION * slope.T @ slope + _STIFFNESS * bend.T @ bend
+        return _TENSION * slope.T @ slope + stiffness * bend.T @ bend
 
     depth, rows, columns = counts
     penalty = 1e-6 * np.eye(depth + rows * columns)

@@ -19,10 +19,14 @@ _LEAST_POWER = 1e-4
 
 @dataclass(frozen=True)
 class Grain:
-    """`within` is the correlation at 0, 1, … rows and columns apart; `between`, one slice apart."""
+    """`within` is the correlation at 0, 1, … rows and columns apart; `between`, one slice apart.
+
+    `streak` is the (a, b) of `NoiseModel.streaks` at one place.
+    """
 
     within: Table
     between: float = 0.0
+    streak: tuple[float, float] = (0.0, 0.0)
 
     @classmethod
     def blurred(cls, correlation: float, between: float = 0.0) -> Self:
@@ -41,11 +45,12 @@ class Grain:
 
     @cached_property
     def _lags(self) -> Array:
-        return fft.idctn(self.power, type=1)
+        """The correlation at every step in rows and columns. Negative steps count from the end."""
+        return fft.irfft2(self.spectrum((1, 2 * _LAGS, 2 * _LAGS))[0])
 
     def at(self, lags: Array) -> Array:
         """The correlation at (slice, row, column) steps, which lie on the last axis."""
-        z, y, x = np.abs(np.moveaxis(lags, -1, 0))
+        z, y, x = np.moveaxis(lags, -1, 0)
         return self._lags[y, x] * _gaussian(self.between, z)
 
     def smoothed(self, taps: Array) -> tuple["Grain", float]:
@@ -64,7 +69,12 @@ class Grain:
         )
         apart = np.minimum(np.arange(slices), slices - np.arange(slices))
         through = np.maximum(fft.fft(_gaussian(self.between, apart)).real, _LEAST_POWER)
-        return through[:, None, None] * self.power[np.ix_(y, x)]
+        power = self.power[np.ix_(y, x)]
+        if any(self.streak):
+            twice = 2 * np.arctan2(fft.fftfreq(rows)[:, None], fft.rfftfreq(columns))
+            power *= np.exp(self.streak[0] * np.cos(twice) + self.streak[1] * np.sin(twice))
+            power /= fft.irfft2(power, (rows, columns))[0, 0]
+        return through[:, None, None] * power
 
     def sample(self, shape: tuple[int, int, int]) -> Array:
         """Noise of σ = 1. Only its phases are random, so a small piece has the exact spectrum."""

@@ -1,18 +1,29 @@
 """How large the noise is at each intensity and place, and its grain."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import ndimage
 
-from napari_cpnr.core.checks import checked_image, checked_integer, checked_number, shape_text
+from napari_cpnr.core.checks import (
+    MAX_PIXELS,
+    checked_image,
+    checked_integer,
+    checked_number,
+    shape_text,
+)
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
+from napari_cpnr.denoise._noise.tiles import Tiles
+from napari_cpnr.denoise._support.slices import slice_number
 
 MAX_KNOTS = 256
 MAX_TABLE_SIDE = 64
+MAX_STREAK = 8.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +46,15 @@ class NoiseModel:
     field, slice_field, field_shape
         Factors on σ where it also depends on place. `field` is an even grid from corner to corner
         of a slice, and `slice_field` runs from the first slice to the last. They hold for an
-        image of `field_shape`, as (slices, rows, columns). CPNR follows them.
+        image of `field_shape`, as (slices, rows, columns). CPNR and the sliding DCT follow them.
+    slice_factors
+        A factor on σ for every slice of a stack or series, where the noise changes abruptly from
+        one slice to the next. It is empty otherwise.
+    streaks
+        Two grids like `field`, where the noise runs in streaks whose direction changes with place.
+        With their values a and b, the spectrum there is that of `autocorrelation` times
+        ``exp(a·cos 2θ + b·sin 2θ)``. θ is the direction of the frequency, from the x axis
+        towards y. It is empty otherwise.
     source
         Where the model came from: "image", "region", "repeat" or "given".
     warnings
@@ -53,6 +72,8 @@ class NoiseModel:
     field: tuple[tuple[float, ...], ...] = ()
     slice_field: tuple[float, ...] = ()
     field_shape: tuple[int, ...] = ()
+    slice_factors: tuple[float, ...] = ()
+    streaks: tuple[tuple[tuple[float, ...], ...], ...] = ()
 
     def __post_init__(self) -> None:
         knots = tuple(
@@ -70,16 +91,20 @@ class NoiseModel:
         for name in ("correlation", "slice_correlation"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, checked_number(getattr(self, name), name, -1, 1))
-        for name, axes, low, high in (
-            ("autocorrelation", 2, -1, 1),
-            ("field", 2, 0, 1e6),
-            ("slice_field", 1, 0, 1e6),
+        for name, *limits in (
+            ("autocorrelation", 2, -1, 1, MAX_TABLE_SIDE),
+            ("field", 2, 0, 1e6, MAX_TABLE_SIDE),
+            ("slice_field", 1, 0, 1e6, MAX_TABLE_SIDE),
+            ("slice_factors", 1, 1e-6, 1e6, MAX_PIXELS),
+            ("streaks", 3, -MAX_STREAK, MAX_STREAK, MAX_TABLE_SIDE),
         ):
-            object.__setattr__(self, name, _table(getattr(self, name), name, axes, low, high))
+            object.__setattr__(self, name, _table(getattr(self, name), name, *limits))
+        if len(self.streaks) not in (0, 2):
+            raise InputError("streaks must be two tables: one for cos 2θ and one for sin 2θ.")
         if self.autocorrelation and self.autocorrelation[0][0] != 1:
             raise InputError("autocorrelation must start with 1: a pixel's with itself.")
         shape = tuple(checked_integer(size, "field_shape", 1, 2**40) for size in self.field_shape)
-        if len(shape) != (3 if self.field or self.slice_field else 0):
+        if len(shape) != (3 if self.field or self.slice_field or self.streaks else 0):
             raise InputError("A field needs field_shape as (slices, rows, columns), and only it.")
         object.__setattr__(self, "field_shape", shape)
 
@@ -123,7 +148,10 @@ class NoiseModel:
         if doubts:
             raise InputError(doubts[0])
         factors = field_at(model, *map(np.arange, volume_shape(array.shape)))
-        return (self.sigma(array) * (factors if array.ndim > 2 else factors[0])).astype(np.float32)
+        sigma = self.sigma(array) * (factors if array.ndim > 2 else factors[0])
+        if self.slice_factors:
+            sigma *= np.reshape(self.slice_factors, (*array.shape[:-2], 1, 1))
+        return sigma.astype(np.float32)
 
 
 def as_model(noise: Any) -> NoiseModel:
@@ -142,34 +170,73 @@ def volume_shape(shape: tuple[int, ...]) -> tuple[int, int, int]:
 
 
 def without_fields(model: NoiseModel) -> NoiseModel:
-    return replace(model, field=(), slice_field=(), field_shape=())
+    """Return the model of a typical place, which suits an image of any shape."""
+    return replace(model, field=(), slice_field=(), field_shape=(), slice_factors=(), streaks=())
+
+
+def of_slice(model: NoiseModel, index: tuple[int, ...], shape: tuple[int, ...]) -> NoiseModel:
+    """Return the model of the one slice at `index` of an image of `shape`."""
+    model, factor = fitted_to(model, shape)[0], 1.0
+    if model.slice_field:
+        along = np.array(model.slice_field)[:, None]
+        factor *= _between(along, np.array(index[-1:] or [0]), model.field_shape[0]).item()
+    if model.slice_factors:
+        factor *= model.slice_factors[slice_number((*index, 0, 0), shape)]
+    return replace(model, slice_field=(factor,), slice_factors=(), field_shape=(1, *shape[-2:]))
 
 
 def fitted_to(model: NoiseModel, shape: tuple[int, ...]) -> tuple[NoiseModel, tuple[str, ...]]:
-    """Less any field that was not made for an image of `shape`, and a warning if there was one."""
+    """Drop whatever was not made for an image of `shape`, and warn if there was any."""
     own, wanted = model.field_shape, volume_shape(shape)
-    field = model.field if own[1:] == wanted[1:] else ()
-    slice_field = model.slice_field if own[:1] == wanted[:1] else ()
-    if (field, slice_field) == (model.field, model.slice_field):
-        return model, ()
+    suits = {
+        "field": own[1:] == wanted[1:],
+        "streaks": own[1:] == wanted[1:],
+        "slice_field": own[:1] == wanted[:1],
+        "slice_factors": len(model.slice_factors) == math.prod(shape[:-2]),
+    }
+    kept: dict[str, Any] = {name: getattr(model, name) * suits[name] for name in suits}
+    has_field = kept["field"] or kept["streaks"] or kept["slice_field"]
+    fitted = replace(model, **kept, field_shape=wanted if has_field else ())
+    if all(kept[name] == getattr(model, name) for name in kept):
+        return fitted, ()
+    size = f"{shape_text(own)} pixels" if own else f"{len(model.slice_factors)} slices"
     doubt = (
-        f"The noise model varies over an image of {shape_text(own)} pixels, which does not tell "
-        f"how it varies over this one, of {shape_text(shape)}. Estimate it from this image."
+        f"The noise model varies over an image of {size}, which does not tell how it varies over "
+        f"this one, of {shape_text(shape)}. Estimate it from this image."
     )
-    kept = wanted if field or slice_field else ()
-    return replace(model, field=field, slice_field=slice_field, field_shape=kept), (doubt,)
+    return fitted, (doubt,)
 
 
 def field_at(model: NoiseModel, slices: Array, rows: Array, columns: Array) -> Array:
     """The factor on σ on the grid of these pixels. It does not depend on which others are asked."""
     factors = np.ones((1, 1, 1), np.float32)
     if model.field:
-        across = _between(np.array(model.field, np.float32).T, columns, model.field_shape[2])
-        factors = _between(np.ascontiguousarray(across.T), rows, model.field_shape[1])[None]
+        factors = grid_at(model.field, model.field_shape, rows, columns)[None]
     if model.slice_field:
         along = np.array(model.slice_field, np.float32)[:, None]
         factors = factors * _between(along, slices, model.field_shape[0])[:, None]
     return factors
+
+
+def sigma_in_tiles(model: NoiseModel, tiles: Tiles, values: Array, shape: tuple[int, ...]) -> Array:
+    """σ for a value of each tile, or for its pixels. The fields are taken at its centre."""
+    factors = np.ones(len(tiles))
+    model, (*_, z, y, x) = fitted_to(model, shape)[0], (np.zeros(len(tiles)), *tiles.centres)
+    if model.field:
+        places = np.array([y, x]) / np.maximum(np.subtract(shape[-2:], 1), 1)[:, None]
+        places *= np.subtract(np.shape(model.field), 1)[:, None]
+        factors *= ndimage.map_coordinates(model.field, places, order=1, mode="nearest")
+    if model.slice_field:
+        factors *= _between(np.array(model.slice_field)[:, None], z, model.field_shape[0])[:, 0]
+    if model.slice_factors:
+        factors *= np.array(model.slice_factors)[tiles.slice_numbers(shape)]
+    return model.sigma(values) * factors.reshape(-1, *[1] * (values.ndim - 1))
+
+
+def grid_at(grid: Any, shape: tuple[int, ...], rows: Array, columns: Array) -> Array:
+    """Interpolate a grid that runs from corner to corner of a slice of `shape`."""
+    across = _between(np.array(grid, np.float32).T, columns, shape[-1])
+    return _between(np.ascontiguousarray(across.T), rows, shape[-2])
 
 
 def _between(knots: Array, places: Array, size: int) -> Array:
@@ -180,7 +247,9 @@ def _between(knots: Array, places: Array, size: int) -> Array:
     return knots[below] + slopes[below] * (position - below).astype(np.float32)[:, None]
 
 
-def _table(values: Any, name: str, axes: int, low: float, high: float) -> tuple[Any, ...]:
+def _table(
+    values: Any, name: str, axes: int, low: float, high: float, longest: int
+) -> tuple[Any, ...]:
     try:
         table = np.array(values, np.float64)
     except (TypeError, ValueError):
@@ -188,12 +257,16 @@ def _table(values: Any, name: str, axes: int, low: float, high: float) -> tuple[
     if not table.size:
         return ()
     is_in_range = np.all((table >= low) & (table <= high))
-    if table.ndim != axes or max(table.shape) > MAX_TABLE_SIDE or not is_in_range:
+    if table.ndim != axes or max(table.shape) > longest or not is_in_range:
         raise InputError(
             f"{name} must be a {'list' if axes == 1 else 'table'} of numbers from {low:g} to "
-            f"{high:g}, at most {MAX_TABLE_SIDE} long."
+            f"{high:g}, at most {longest} long."
         )
-    return tuple(table.tolist() if axes == 1 else map(tuple, table.tolist()))
+    return _as_tuples(table.tolist())
+
+
+def _as_tuples(value: Any) -> Any:
+    return tuple(map(_as_tuples, value)) if isinstance(value, list) else value
 
 
 def _as_lists(value: Any) -> Any:

@@ -14,7 +14,7 @@ from napari_cpnr.core.lazy import box_shape, read_box
 from napari_cpnr.core.roi import Roi
 from napari_cpnr.denoise._noise.model import NoiseModel, field_at
 from napari_cpnr.denoise._support.padding import unmeasured
-from napari_cpnr.denoise._support.slices import as_float32
+from napari_cpnr.denoise._support.slices import as_float32, slice_number
 
 FEWEST_PIXELS = 100
 _MOST_SLICES = 32
@@ -28,10 +28,15 @@ class RegionNoise:
     correlation: float
     places: tuple[Array, ...]
     """Some of the slices, rows and columns of its box."""
+    slice_numbers: list[int]
+    """The slices that were measured, counting through the whole series."""
 
     def expected_by(self, model: NoiseModel) -> float:
         """The variance that `model` puts here."""
-        return float(model.sigma(self.intensity) ** 2 * np.mean(field_at(model, *self.places) ** 2))
+        factor = np.mean(field_at(model, *self.places) ** 2)
+        if model.slice_factors:
+            factor *= np.mean(np.array(model.slice_factors)[self.slice_numbers] ** 2)
+        return float(model.sigma(self.intensity) ** 2 * factor)
 
 
 def measure_region(
@@ -41,7 +46,7 @@ def measure_region(
     box, inside = box_and_mask(region, data.shape)
     is_alike = not any(inside.strides[:-2])  # in every slice, so that it need not be searched
     occupied = np.argwhere(np.ones(inside.shape[:-2]) if is_alike else inside.any(axis=(-2, -1)))
-    totals = np.zeros(6)
+    totals, numbers = np.zeros(6), []
     for index in map(tuple, occupied[:: len(occupied) // _MOST_SLICES + 1]):
         starts = (span.start + at for span, at in zip(box, index, strict=False))
         place = (*(slice(start, start + 1) for start in starts), *box[-2:])
@@ -55,6 +60,7 @@ def measure_region(
         products = np.sum(noise[1:] * noise[:-1]) + np.sum(noise[:, 1:] * noise[:, :-1])
         pairs = np.sum(kept[1:] & kept[:-1]) + np.sum(kept[:, 1:] & kept[:, :-1])
         count = kept.sum()
+        numbers.append(slice_number(tuple(span.start for span in place), data.shape))
         totals += [count, first.sum(), count - len(_POWERS), np.sum(noise**2), pairs, products]
     count, total, freedom, squares, pairs, products = totals
     if count < FEWEST_PIXELS or not pairs:
@@ -64,7 +70,9 @@ def measure_region(
         )
     correlation = (products / pairs) / (squares / count) if squares else 0.0
     places = tuple(np.linspace(span.start, span.stop - 1, 9) for span in (slice(0, 1), *box)[-3:])
-    return RegionNoise(total / count, squares / freedom, float(np.clip(correlation, -1, 1)), places)
+    return RegionNoise(
+        total / count, squares / freedom, float(np.clip(correlation, -1, 1)), places, numbers
+    )
 
 
 def _detrended(image: Array, kept: Array) -> Array:

@@ -12,8 +12,9 @@ from napari_cpnr.core.checks import Spacing, checked_padding, checked_spacing
 from napari_cpnr.core.image import Array, finite_sample
 from napari_cpnr.core.lazy import is_large, is_lazy, some_slices
 from napari_cpnr.denoise._noise.estimate import model_from
-from napari_cpnr.denoise._noise.flat_areas import FlatAreas, find_flat_areas
+from napari_cpnr.denoise._noise.flat_areas import FlatAreas
 from napari_cpnr.denoise._noise.model import NoiseModel, as_model
+from napari_cpnr.denoise._noise.search import find_flat_areas
 from napari_cpnr.denoise._support.slices import as_float32, check_grey
 
 _USUAL_GRAIN_PX = 0.6
@@ -68,7 +69,7 @@ class Scene:
         """The Gaussian blur that would give white noise this correlation."""
         correlation = self.noise.correlation
         if correlation is None and self.areas is not None:
-            correlation = self.areas.spectrum.correlation
+            correlation = self.areas.correlation
         if correlation is None:
             return _USUAL_GRAIN_PX
         return math.sqrt(-0.25 / math.log(min(max(correlation, 0.3), 0.98)))

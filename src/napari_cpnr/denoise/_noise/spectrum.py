@@ -14,7 +14,8 @@ from napari_cpnr.core.image import Array
 LOWEST_RING = 3
 _SLOPE_RINGS = slice(2, 8)
 _ANATOMY_EXPONENT = 3  # the power of radiographic anatomy falls about as 1/f³
-_FINE_SHARE = 0.6
+# A tile's noise is read from the finest frequencies that hold this share of it.
+_FINE_SHARE, _FINE_SHARE_AMONG_TEXTURE = 0.6, 0.3
 
 
 @dataclass(frozen=True)
@@ -59,8 +60,13 @@ def rings(size: int) -> Array:
     return np.where(u + v <= 2, 0, np.maximum(np.rint(np.hypot(u, v)).astype(int), LOWEST_RING))
 
 
-def noise_spectrum(power: Array, *, has_anatomy: bool) -> NoiseSpectrum:
-    """From the mean power spectrum of detrended tiles."""
+def noise_spectrum(
+    power: Array, *, has_anatomy: bool, among_texture: bool = False
+) -> NoiseSpectrum:
+    """From the mean power spectrum of detrended tiles.
+
+    `among_texture` says that other tiles, which the weights must serve too, hold faint anatomy.
+    """
     size = len(power)
     ring = rings(size)
     counts = np.bincount(ring.ravel())
@@ -71,7 +77,8 @@ def noise_spectrum(power: Array, *, has_anatomy: bool) -> NoiseSpectrum:
     noise = np.where(ring == 0, clean[0], power * kept)
 
     above = np.cumsum(np.bincount(ring.ravel(), noise.ravel())[::-1])[::-1]
-    first_fine = max(np.flatnonzero(above >= _FINE_SHARE * above[0])[-1], LOWEST_RING + 1)
+    share = _FINE_SHARE_AMONG_TEXTURE if among_texture else _FINE_SHARE
+    first_fine = max(np.flatnonzero(above >= share * above[0])[-1], LOWEST_RING + 1)
     fine = ring >= first_fine
     cosines = np.cos(np.pi * np.arange(size) / (size - 1))
     return NoiseSpectrum(

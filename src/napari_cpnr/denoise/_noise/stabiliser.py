@@ -3,13 +3,16 @@
 A filter with one threshold then suits dark and bright areas alike, as CPNR does by itself.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from napari_cpnr.core.image import Array
 from napari_cpnr.core.jit import kernel
+from napari_cpnr.core.lazy import is_lazy
+from napari_cpnr.core.overlap import mapped
 from napari_cpnr.denoise._noise.model import NoiseModel
 from napari_cpnr.denoise._support.gaps import gaps_of
 from napari_cpnr.denoise._support.slices import as_float32
@@ -53,6 +56,49 @@ class Stabiliser:
         image = _mapped(even.ravel(), self.pieces, True).reshape(even.shape)
         np.copyto(image, original, where=gaps_of(original, padding))
         return image
+
+
+@dataclass(frozen=True, eq=False)
+class Evening:
+    """Makes the noise even over intensities, over slices, or both.
+
+    `factors` are those on σ, with an axis of one for the rows and for the columns.
+    """
+
+    stabiliser: Stabiliser | None
+    factors: Array | None
+    padding: float | None
+
+    def done(self, data: Array) -> Array:
+        """With NaN in the gaps. The result is lazy if `data` is."""
+        return self._of(self._forward, data)
+
+    def undone(self, even: Array, original: Array) -> Array:
+        return self._of(self._inverse, even, original)
+
+    def _of(self, function: Callable[..., Array], *arrays: Array) -> Array:
+        if any(map(is_lazy, arrays)):
+            return mapped(function, arrays, reach=())
+        return function(*arrays, origin=(0,) * arrays[0].ndim)
+
+    def _forward(self, block: Array, origin: tuple[int, ...], **_: Any) -> Array:
+        if self.stabiliser is not None:
+            even = self.stabiliser.forward(block, self.padding)
+        else:
+            even = np.where(gaps_of(block, self.padding), np.float32(np.nan), as_float32(block))
+        return even if self.factors is None else even / self._factors_of(block, origin)
+
+    def _inverse(self, even: Array, original: Array, origin: tuple[int, ...], **_: Any) -> Array:
+        even = even if self.factors is None else even * self._factors_of(even, origin)
+        if self.stabiliser is not None:
+            return self.stabiliser.inverse(even, original, self.padding)
+        return np.where(gaps_of(original, self.padding), as_float32(original), even)
+
+    def _factors_of(self, block: Array, origin: tuple[int, ...]) -> Array:
+        box = tuple(
+            slice(at, at + size) for at, size in zip(origin, block.shape[:-2], strict=False)
+        )
+        return np.asarray(self.factors, np.float32)[box]
 
 
 @kernel

@@ -14,6 +14,7 @@ from napari_cpnr.core.parallel import Progress, no_progress, part, thread_count,
 
 # Larger slices are shared among the threads one at a time, to bound memory and Cancel's wait.
 _SMALL_SLICE_PIXELS = 2**20
+_FEWEST_SLICES = 3
 
 SliceJob = Callable[[tuple[int, ...], int, Progress], None]
 """Called with the index of a slice or volume, the threads it may use, and its own progress."""
@@ -62,12 +63,26 @@ def place_of(origin: tuple[int, ...], index: tuple[int, ...]) -> tuple[int, ...]
     return tuple(np.add(origin, (*index, 0, 0, 0)[: len(origin)]).tolist())
 
 
+def slice_number(place: tuple[int, ...], shape: tuple[int, ...]) -> int:
+    """The number of the slice that a pixel lies in, counting through a whole series."""
+    return int(np.ravel_multi_index(place[:-2], shape[:-2])) if shape[:-2] else 0
+
+
 def check_grey(shape: tuple[int, ...]) -> None:
     """Refuse what can only be rows, columns and colours."""
     if len(shape) == 3 and shape[-1] in (3, 4) and min(shape[:2]) > 16:
         raise InputError(
             f"An array of {shape_text(shape)} looks like a colour (RGB) image. "
             "Grey values are needed: choose one channel."
+        )
+
+
+def check_volume(shape: tuple[int, ...]) -> None:
+    """Refuse to work across slices where there are too few."""
+    if len(shape) < 3 or shape[-3] < _FEWEST_SLICES:
+        raise InputError(
+            f"volumetric=True needs at least {_FEWEST_SLICES} slices, "
+            f"but the image is {shape_text(shape)}."
         )
 
 

@@ -1,0 +1,151 @@
+"""The two passes of the sliding DCT over a slice or a volume, each at several scales."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import product
+
+import numpy as np
+from scipy import fft
+
+from napari_cpnr.core.image import Array
+from napari_cpnr.core.parallel import Progress, part, thread_map
+from napari_cpnr.denoise._classical.sliding_dct_kernel import (
+    BASIS,
+    SHEARS,
+    SIDE,
+    TILE_COLUMNS,
+    TILE_ROWS,
+    tile_kernel,
+)
+from napari_cpnr.denoise._noise.grain import Grain
+from napari_cpnr.denoise._noise.noise_map import NoiseMap
+from napari_cpnr.denoise._support.resampling import TAPS, add_doubled, halved
+
+LEVELS = 3
+DEPTH = 4  # slices in a block, in 3-D
+REACH_IN_SLICES = 2 * (DEPTH - 1)
+
+_SIGMA_LEVEL = 2  # σ is taken from the intensity at this level, where little noise is left in it
+
+
+def removed_noise(
+    pixels: Array,
+    noise: NoiseMap,
+    first: int,
+    volumetric: bool,
+    threads: int,
+    progress: Progress | None,
+) -> Array:
+    """What the filter takes from finite float32 `pixels`, as (slice, row, column).
+
+    They are whole slices, from slice `first` of their volume on.
+    """
+    sigma = _sigma(pixels, noise, first)
+    if not (unit := float(np.median(sigma)) or float(sigma.max())):
+        return np.zeros_like(pixels)
+    variance = np.minimum(sigma / unit, 1e7).astype(np.float32) ** 2
+    planes = _Planes(_levels(noise), np.float32(np.clip(1 / unit, 1e-37, 1e37)), threads)
+    depth = min(DEPTH, len(pixels)) if volumetric else 1
+    pilot = _pass(pixels, None, variance, planes, depth, part(progress, 0, 0.45))
+    np.subtract(pixels, pilot, out=pilot)
+    return _pass(pixels, pilot, variance, planes, depth, part(progress, 0.45, 1))
+
+
+def _sigma(pixels: Array, noise: NoiseMap, first: int) -> Array:
+    for _ in range(_SIGMA_LEVEL):
+        pixels = halved(pixels)
+    sigma = noise.model.sigma(pixels) * noise.share
+    replace(noise, zoom=2**_SIGMA_LEVEL).follow_field(sigma, (first, 0, 0))
+    return sigma
+
+
+def _pass(
+    pixels: Array,
+    pilot: Array | None,
+    variance: Array,
+    planes: "_Planes",
+    depth: int,
+    done: Progress,
+) -> Array:
+    """In 3-D, each run of `depth` slices is split into the planes of its frequencies."""
+    if len(pixels) == 1:
+        guess = None if pilot is None else pilot[0]
+        return planes.removed(pixels[0], guess, variance[0], True, done)[None]
+    basis = fft.dct(np.eye(depth), axis=0, norm="ortho").astype(np.float32)
+    lags = np.subtract.outer(*[np.arange(depth)] * 2)[..., None] * [1, 0, 0]
+    shares = np.einsum("ki,ij,kj->k", basis, planes.levels[0].grain.at(lags), basis).clip(1e-3)
+    removed, runs = np.zeros_like(pixels), len(pixels) - depth + 1
+    for number, (start, k) in enumerate(product(range(runs), range(depth))):
+        run = np.s_[start : start + depth]
+        guess = None if pilot is None else _weighted(pilot[run], basis[k])
+        level = variance[run].mean(axis=0) * np.float32(shares[k])
+        step = part(done, number / runs / depth, (number + 1) / runs / depth)
+        plane = planes.removed(_weighted(pixels[run], basis[k]), guess, level, k == 0, step)
+        for z, weight in enumerate(basis[k], start):
+            removed[z] += weight * plane
+    removed /= np.convolve(np.ones(runs), np.ones(depth)).astype(np.float32)[:, None, None]
+    return removed
+
+
+def _weighted(slices: Array, weights: Array) -> Array:
+    return np.einsum("z,zyx->yx", weights, slices)
+
+
+def _levels(noise: NoiseMap) -> tuple[NoiseMap, ...]:
+    """The noise of each level of the pyramid, as a share of the first level's."""
+    levels = [NoiseMap(noise.model, noise.grain)]
+    while len(levels) < LEVELS:
+        levels.append(levels[-1].halved(TAPS))
+    return tuple(levels)
+
+
+@dataclass(frozen=True)
+class _Planes:
+    levels: tuple[NoiseMap, ...]
+    scale: np.float32
+    threads: int
+
+    def removed(
+        self,
+        plane: Array,
+        pilot: Array | None,
+        variance: Array,
+        keeps_mean: bool,
+        progress: Progress,
+        level: int = 0,
+    ) -> Array:
+        """The next level, whose blocks reach twice as far, replaces this one's coarse part."""
+        noise, removed = self.levels[level], np.empty_like(plane)
+        cells, grains = noise.streak_cells()
+        kernel, tables = tile_kernel(pilot is not None), _tables(grains, noise.share, keeps_mean)
+        guess, coarser = plane if pilot is None else pilot, _SIGMA_LEVEL - level
+
+        def filter_tile(corner: tuple[int, int]) -> None:
+            kernel(plane, guess, self.scale, variance, coarser, tables, cells, *corner, removed)
+
+        is_last = level + 1 == LEVELS or min(plane.shape) < 4 * SIDE
+        corners = product(range(0, len(plane), TILE_ROWS), range(0, plane.shape[1], TILE_COLUMNS))
+        own = part(progress, 0, 1 if is_last else 0.75)
+        thread_map(filter_tile, list(corners), threads=self.threads, progress=own)
+        if not is_last:
+            smaller = halved(plane), None if pilot is None else halved(pilot)
+            coarse = self.removed(
+                *smaller, variance, keeps_mean, part(progress, 0.75, 1), level + 1
+            )
+            coarse -= halved(removed)
+            add_doubled(coarse, removed)
+        return removed
+
+
+@lru_cache(maxsize=32)
+def _tables(grains: tuple[Grain, ...], share: float, keeps_mean: bool) -> Array:
+    """The variance of each coefficient in noise of σ = `share`: (grain, shear, coefficient)."""
+    basis, (rows, columns) = np.kron(BASIS, BASIS), np.indices((SIDE, SIDE)).reshape(2, -1)
+    tables = np.empty((len(grains), len(SHEARS), SIDE * SIDE), np.float32)
+    for number, shear in enumerate(SHEARS):
+        places = np.stack([0 * rows, rows, columns + shear * rows], axis=1)
+        for table, grain in zip(tables, grains, strict=True):
+            mixed = np.einsum("ij,kj->ki", grain.at(places[:, None] - places), basis)
+            table[number] = np.vecdot(mixed, basis).clip(0) * share**2
+    tables[..., 0] *= not keeps_mean
+    return tables
