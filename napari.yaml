@@ -29,6 +29,9 @@ contributions:
     - id: napari-cpnr.distortion
       title: Nonlinear response
       python_name: napari_cpnr.widgets._distortion_widget:DistortionWidget
+    - id: napari-cpnr.sliding_dct
+      title: Sliding DCT
+      python_name: napari_cpnr.widgets._filter_widgets:SlidingDctWidget
     - id: napari-cpnr.bilateral
       title: Bilateral
       python_name: napari_cpnr.widgets._filter_widgets:BilateralWidget
@@ -136,6 +139,8 @@ contributions:
       display_name: Restore
     - command: napari-cpnr.distortion
       display_name: Nonlinear response
+    - command: napari-cpnr.sliding_dct
+      display_name: Sliding DCT
     - command: napari-cpnr.bilateral
       display_name: Bilateral
     - command: napari-cpnr.multiband_bilateral
@@ -163,6 +168,7 @@ contributions:
     napari/layers/filter:
       - command: napari-cpnr.cpnr
       - command: napari-cpnr.blend
+      - command: napari-cpnr.sliding_dct
       - command: napari-cpnr.bilateral
       - command: napari-cpnr.multiband_bilateral
       - command: napari-cpnr.covariance_bilateral

@@ -4,6 +4,7 @@ import itertools
 import math
 
 import numpy as np
+from scipy import ndimage
 
 
 def masks(length):
@@ -61,3 +62,18 @@ def graded_margins(volume, *, length, order, weight_threshold, volumetric):
         votes += trust * np.clip(values @ to_residual / (2 * np.linalg.norm(to_residual)), -1, 1)
         trusts += trust
     return votes / trusts
+
+
+def guided_change(image, guide, lines, settings):
+    """For white noise of σ = 1, with every random magnitude at its mean. `lines` is their change."""
+    taps = np.outer(*[np.array([1, 4, 6, 4, 1]) / 16] * 2)
+    wide = ndimage.correlate(np.pad(guide, 4, "reflect"), taps)
+    steepest = ndimage.maximum_filter(np.hypot(*np.gradient(wide)), 3)[4:-4, 4:-4]
+    edge = np.clip(steepest / 0.6 - 0.3, 0, 1)
+    doubt = np.abs(ndimage.correlate(guide - image, taps, mode="mirror")) / np.linalg.norm(taps)
+    trust, vote = np.clip((7 - doubt) / 2.5, 0, 1), np.clip(guide - image, -3.5, 3.5)
+    at_edges = settings["guide_at_edges"] * vote + settings["lines_at_edges"] * lines
+    guided = (1 - edge) * settings["guide_in_flats"] * vote + edge * at_edges
+    alone = np.clip(settings["lines_alone"] * lines, -1.5, 1.5)
+    bound = settings["most_move_sigmas"]
+    return np.clip(trust * guided + (1 - trust) * alone, -bound, bound)

@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+from scipy import fft, ndimage
 
 
 def bilateral(bands, sigma_spatial, range_weight):
@@ -58,3 +59,65 @@ def diffusion(image, iterations, k, rate, recursive):
                 previous = turned[row] + step * recursive
         image = image + change
     return image
+
+
+def _mirror_filtered(image, taps):
+    return ndimage.correlate1d(
+        ndimage.correlate1d(image, taps, 0, mode="mirror"), taps, 1, mode="mirror"
+    )
+
+
+def halved(image):
+    return _mirror_filtered(image, np.array([1, 4, 6, 4, 1]) / 16)[::2, ::2]
+
+
+def doubled(coarse, shape):
+    spaced = np.zeros(shape)
+    spaced[::2, ::2] = coarse
+    return _mirror_filtered(spaced, np.array([1, 4, 6, 4, 1]) / 8)
+
+
+def _dct_removed(image, pilot, covariance):
+    """One pass at one scale, block by block. `covariance` takes steps in rows and columns."""
+    basis = np.kron(*[fft.dct(np.eye(8), axis=0, norm="ortho")] * 2)
+    window, (down, across) = np.outer(*[np.kaiser(8, 4.2)] * 2).ravel(), np.indices((8, 8))
+    noisy, guess = (
+        np.pad(each, 24, "symmetric") for each in (image, image if pilot is None else pilot)
+    )
+    sums, weights = np.zeros((2, *noisy.shape))
+    for shear in (0, 1, -1):
+        rows, columns = down.ravel(), (across + shear * (down - 3)).ravel()
+        steps = covariance(rows[:, None] - rows, columns[:, None] - columns)
+        noise = np.diag(basis @ steps @ basis.T) * (np.arange(64) > 0)
+        # Square and left-leaning blocks start at even rows, and right-leaning ones at odd rows.
+        for top in range(-8 + (shear == 1), len(image), 2):
+            for left in range(-12, image.shape[1] + 4):
+                block = (24 + top + rows, 24 + left + columns)
+                c, p = basis @ noisy[block], basis @ guess[block]
+                gain = 1.0 * (c**2 > 2.9**2 * noise) if pilot is None else p**2 / (p**2 + noise)
+                weight = window / (4 + gain.sum()) ** 4
+                sums[block] += weight * (basis.T @ ((1 - gain) * c))
+                weights[block] += weight
+    return sums[24:-24, 24:-24] / weights[24:-24, 24:-24]
+
+
+def sliding_dct(image, sigma):
+    """For white noise. The coarser levels' noise follows from the taps that made them."""
+
+    def removed(image, pilot, line, level):
+        def covariance(down, across):
+            padded = np.pad(line, 32)
+            return sigma**2 * padded[len(padded) // 2 + down] * padded[len(padded) // 2 + across]
+
+        fine = _dct_removed(image, pilot, covariance)
+        if level == 3 or min(image.shape) < 32:
+            return fine
+        taps = np.array([1, 4, 6, 4, 1]) / 16
+        smoothed = np.convolve(line, np.convolve(taps, taps))
+        smaller = halved(image), None if pilot is None else halved(pilot)
+        coarse = removed(*smaller, smoothed[len(smoothed) // 2 % 2 :: 2], level + 1)
+        return fine + doubled(coarse - halved(fine), image.shape)
+
+    image = np.asarray(image, float)
+    pilot = image - removed(image, None, np.ones(1), 0)
+    return image - removed(image, pilot, np.ones(1), 0)

@@ -101,3 +101,34 @@ def test_nonlinear_response_gives_maps_and_curves_with_no_image_open(viewer, doc
     maps = {layer.name.split(",")[0]: layer.data for layer in viewer.layers}
     assert {"PFR", "DPS", "THD", "DI", "Gaussian plot"} < set(maps)
     assert maps["PFR"][8, 10] == pytest.approx(np.exp(-2 * (np.pi / 8) ** 2), abs=1e-3)
+
+
+@pytest.mark.parametrize("name", ["CPNR", "Sliding DCT", "Multi-band bilateral"])
+def test_one_button_shows_the_noise_estimate(viewer, dock, qtbot, name):
+    source = viewer.add_image(DATA, name="ct", **PLACE)
+    widget, seen = dock(name), denoise.inspect_noise(DATA)
+    for _ in range(2):  # the second press adds no further layers
+        widget.noise_view.button.native.click()
+        qtbot.waitUntil(lambda: not widget.worker.is_busy, timeout=120_000)
+        assert "Noise σ = " in widget.status.value
+        assert len(viewer.layers) == 4
+    np.testing.assert_array_equal(viewer.layers["ct flat pixels"].data, seen.flat)
+    np.testing.assert_array_equal(viewer.layers["ct σ map"].data, seen.sigma)
+    np.testing.assert_array_equal(viewer.layers["ct σ map"].extent.world, source.extent.world)
+    assert viewer.layers["Noise estimate plot"].rgb
+
+
+def test_a_layer_guides_cpnr_in_the_preview_and_the_run(viewer, dock, run, qtbot, tmp_path):
+    smooth = viewer.add_image(ndimage.gaussian_filter(DATA, 1.5), name="smooth", **PLACE)
+    source, widget = viewer.add_image(DATA, name="ct", **PLACE), dock("CPNR")
+    widget.image.value, widget.preset.value, widget.guide.value = source, "guided", smooth
+    viewer.dims.set_point(0, 4 + 2 * 3)
+    widget.preview.value = True
+    qtbot.waitUntil(lambda: "ct preview" in viewer.layers, timeout=120_000)
+    previewed = viewer.layers["ct preview"].data[0]
+    assert "No pixel moved further than 1.8 σ" in run(widget)
+    expected = denoise.cpnr_result(DATA, preset="guided", guide=smooth).image
+    np.testing.assert_array_equal(viewer.layers["ct CPNR"].data, expected)
+    np.testing.assert_array_equal(previewed, expected[3])
+    widget.settings.save(tmp_path / "settings.json")
+    assert "belongs to one image" in widget.status.value

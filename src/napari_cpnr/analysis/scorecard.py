@@ -6,7 +6,7 @@ from typing import Any
 from napari_cpnr.analysis.finding import Finding, Series
 from napari_cpnr.analysis.score_rows import rows_of
 from napari_cpnr.compare import RestorationScores, Scorecard
-from napari_cpnr.compare._method import ORIGINAL
+from napari_cpnr.compare._method import GUIDED, ORIGINAL
 from napari_cpnr.core.image import Image
 from napari_cpnr.denoise._filters.catalogue import FILTERS
 from napari_cpnr.denoise._filters.registry import plain_name
@@ -26,7 +26,7 @@ def insert_name(card: Scorecard, key: str) -> str:
 
 def title_of(name: str) -> str:
     known = FILTERS.get(plain_name(name))
-    return "Original" if name == ORIGINAL else known.title if known else name
+    return known.title if known else {ORIGINAL: "Original", GUIDED: "Guided CPNR"}.get(name, name)
 
 
 def warnings_of(card: Scorecard | RestorationScores, image: Image) -> tuple[str, ...]:

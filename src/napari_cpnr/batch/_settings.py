@@ -10,7 +10,15 @@ from typing import Any
 import numpy as np
 
 from napari_cpnr.analysis.catalogue import MEASURES, Option
-from napari_cpnr.batch._steps import CatphanStep, FilterStep, MeasureStep, NoiseChoice, Step, Typed
+from napari_cpnr.batch._steps import (
+    CatphanStep,
+    FilterStep,
+    MeasureStep,
+    NoiseChoice,
+    NoiseStep,
+    Step,
+    Typed,
+)
 from napari_cpnr.core.checks import checked_choice, checked_flag, checked_integer, checked_number
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.random import checked_seed
@@ -21,6 +29,7 @@ from napari_cpnr.denoise._cpnr.fit_strength import MAX_REDUCTION
 from napari_cpnr.denoise._cpnr.presets import checked_preset
 from napari_cpnr.denoise._filters.filter import Setup
 from napari_cpnr.denoise._filters.registry import filter_names, find_filter, plain_name
+from napari_cpnr.denoise._filters.user_filters import loaded
 from napari_cpnr.denoise._noise.fit import KINDS
 from napari_cpnr.denoise._noise.scene import Scene
 from napari_cpnr.io import _rois
@@ -77,12 +86,14 @@ def read_settings(path: Path, allow_code: bool = False) -> list[Step]:
 
 
 def record_of(step: Step) -> dict[str, Any]:
+    if isinstance(step, NoiseStep):
+        return {"step": "noise", "noise": _noise_record(step.noise)}
     if isinstance(step, FilterStep):
-        if step.noise.repeat is not None:
-            raise InputError(f"The repeat image {_UNSAVED} Take the noise from elsewhere.")
-        fields = asdict(replace(step, options=step.all_options()))
-        del fields["noise"]["repeat"], fields["typed"]
-        return {"step": "denoise", **plain(fields)}
+        if step.method == "cpnr" and not isinstance(step.options.get("guide", ""), str):
+            raise InputError(f"A guide layer {_UNSAVED} Give a function, or the sliding DCT.")
+        fields = asdict(replace(step, options=step.all_options(), noise=NoiseChoice()))
+        del fields["typed"]
+        return {"step": "denoise", **plain(fields), "noise": _noise_record(step.noise)}
     rois = {"rois": [asdict(roi) for roi in step.rois], "spacing_mm": step.spacing_mm}
     if isinstance(step, CatphanStep):
         return {"step": "catphan", **plain(rois)}
@@ -95,6 +106,12 @@ def record_of(step: Step) -> dict[str, Any]:
         **plain(fields),
         "response": step.response and step.response.settings,
     }
+
+
+def _noise_record(noise: NoiseChoice) -> dict[str, Any]:
+    if noise.repeat is not None:
+        raise InputError(f"The repeat image {_UNSAVED} Take the noise from elsewhere.")
+    return plain({name: value for name, value in asdict(noise).items() if name != "repeat"})
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -127,7 +144,11 @@ def _only(record: Any, names: Sequence[str], owner: str) -> dict[str, Any]:
 
 
 def _step(record: dict[str, Any], allow_code: bool) -> Step:
-    kind = checked_choice(record.pop("step", None), "step", ("denoise", "measure", "catphan"))
+    kind = checked_choice(
+        record.pop("step", None), "step", ("denoise", "noise", "measure", "catphan")
+    )
+    if kind == "noise":
+        return NoiseStep(_noise_choice(_only(record, ("noise",), kind).get("noise")))
     if kind == "denoise":
         names = ("method", "strength", "seed", "options", "noise")
         return _filter_step(_only(record, names, kind), allow_code)
@@ -150,26 +171,41 @@ def _step(record: dict[str, Any], allow_code: bool) -> Step:
 
 def _filter_step(given: dict[str, Any], allow_code: bool) -> FilterStep:
     method = str(given.get("method", "cpnr"))
-    if ":" in method and method not in filter_names() and not allow_code:
-        raise InputError(f"it would run the Python code {method!r}. If you trust that, allow code")
+    if ":" in method and method not in filter_names():
+        _check_allowed(method, allow_code)
     chosen = find_filter(method)
     strength = checked_number(given.get("strength", 1), "strength", 0, chosen.most_strength)
     if plain_name(method) == "cpnr":
-        method, options = "cpnr", _cpnr_options(given.get("options"), strength)
+        method, options = "cpnr", _cpnr_options(given.get("options"), strength, allow_code)
     else:
         options = _only(given.get("options"), [each.name for each in chosen.parameters], method)
         Setup(chosen, Scene(NoiseModel.constant(1), 1.0), options).parameters(strength)
-    noise = _only(given.get("noise"), ("sigma", "region", "kind"), "noise")
-    choice = NoiseChoice(
+    noise = _noise_choice(given.get("noise"))
+    return FilterStep(method, strength, checked_seed(given.get("seed", 0)), options, noise)
+
+
+def _check_allowed(code: str, allow_code: bool) -> None:
+    if not allow_code:
+        raise InputError(f"it would run the Python code {code!r}. If you trust that, allow code")
+
+
+def _noise_choice(record: Any) -> NoiseChoice:
+    noise = _only(record, ("sigma", "region", "kind"), "noise")
+    return NoiseChoice(
         sigma=checked_number(noise["sigma"], "sigma", 0) if "sigma" in noise else None,
         region=_roi(noise["region"]) if "region" in noise else None,
         kind=checked_choice(noise.get("kind", "auto"), "kind", KINDS),
     )
-    return FilterStep(method, strength, checked_seed(given.get("seed", 0)), options, choice)
 
 
-def _cpnr_options(record: Any, strength: float) -> dict[str, Any]:
-    options = _only(record, ("preset", "reduction", "volumetric"), "cpnr")
+def _cpnr_options(record: Any, strength: float, allow_code: bool) -> dict[str, Any]:
+    options = _only(record, ("preset", "reduction", "volumetric", "guide"), "cpnr")
+    if "guide" in options:
+        if options.get("preset") != "guided" or ":" not in str(options["guide"]):
+            raise InputError("guide names a function, as file.py:function, for the preset guided")
+        options["guide"] = str(options["guide"])
+        _check_allowed(options["guide"], allow_code)
+        loaded(options["guide"])
     if isinstance(preset := options.get("preset", "default"), Mapping):
         options["preset"] = Recipe(**_only(preset, tuple(Recipe.__annotations__), "preset"))
     else:

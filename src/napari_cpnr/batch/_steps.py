@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 from napari_cpnr.analysis.catalogue import MEASURES
 from napari_cpnr.analysis.catphan import analysed, findings_of
@@ -10,16 +10,24 @@ from napari_cpnr.analysis.finding import Finding, Quantity
 from napari_cpnr.analysis.results import Group, Results
 from napari_cpnr.analysis.run import measured
 from napari_cpnr.core.errors import InputError
-from napari_cpnr.core.image import Image
+from napari_cpnr.core.image import Image, settings_record
 from napari_cpnr.core.parallel import Progress
 from napari_cpnr.core.roi import Roi
-from napari_cpnr.denoise import NoiseModel, apply_filter, cpnr_result
+from napari_cpnr.denoise import (
+    NoiseInspection,
+    NoiseModel,
+    apply_filter,
+    cpnr_result,
+    inspect_noise,
+)
+from napari_cpnr.denoise._filters.named_guide import resolved_guide
 from napari_cpnr.denoise._filters.registry import find_filter
 from napari_cpnr.denoise._noise.estimate import chosen_noise
+from napari_cpnr.denoise._noise.model import noise_settings
 from napari_cpnr.io._series import with_typed_spacing
 from napari_cpnr.measure import Response
 from napari_cpnr.report._outputs import denoised_image
-from napari_cpnr.report._summary import Denoised, summary_fields
+from napari_cpnr.report._summary import Denoised, noise_fields, summary_fields
 
 Typed = float | tuple[float, ...] | None
 
@@ -34,6 +42,8 @@ class Work:
     results: Results = field(default_factory=Results)
     findings: list[Finding] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
+    files: dict[str, bytes] = field(default_factory=dict)
+    """Further outputs, by what follows the image's stem in their names."""
 
     def with_spacing(self, typed: Typed) -> Image:
         """`typed` serves only where the file has none."""
@@ -53,6 +63,16 @@ class NoiseChoice:
     def for_image(self, image: Image) -> NoiseModel | None:
         padding = image.metadata.get("padding_value")
         return chosen_noise(image.data, self.sigma, self.region, self.repeat, self.kind, padding)
+
+    def inspected(self, image: Image) -> NoiseInspection:
+        return inspect_noise(
+            image.data,
+            noise=self.sigma,
+            region=self.region,
+            repeat=self.repeat,
+            kind=self.kind,
+            padding_value=image.metadata.get("padding_value"),
+        )
 
 
 @dataclass(frozen=True)
@@ -89,32 +109,63 @@ class FilterStep:
         given = self.arguments(image)
         given.update(noise=self.noise.for_image(image), threads=threads, progress=progress)
         if self.method == "cpnr":
+            given["guide"] = resolved_guide(
+                given.get("guide"), image.data, given["padding_value"], progress
+            )
             return cpnr_result(image.data, **given)
         return apply_filter(image.data, self.method, **given)
 
     def apply(self, work: Work, progress: Progress) -> None:
-        image, region = work.image, self.noise.region
+        image = work.image
         result = self.result(image, work.threads, progress)
         work.image, work.is_changed = denoised_image(image, result), True
-        figures, unit = summary_fields(result), image.metadata.get("value_unit") or ""
-        quantities = [Quantity("noise σ", figures["noise_sigma"], unit)]
-        if result.variance_removed is not None:
-            quantities.append(Quantity("variance removed", result.variance_removed))
-        work.findings.append(
-            Finding(
-                measure="denoise",
-                image=str(image.metadata.get("name")),
-                roi=None,
-                length_unit="mm",
-                quantities=tuple(quantities),
-                settings=work.image.metadata["settings"],
-                warnings=(
-                    *work.image.warnings,
-                    *(region.doubts(image.data.shape) if region else ()),
-                ),
-                result=None,
-            )
-        )
+        found = (summary_fields(result), work.image.metadata["settings"], result.warnings)
+        work.findings.append(_finding("denoise", image, self.noise, *found))
+
+
+@dataclass(frozen=True)
+class NoiseStep:
+    """Saves a figure of the noise estimate, and reports σ."""
+
+    ENDING: ClassVar[str] = ".noise.png"
+
+    noise: NoiseChoice = NoiseChoice()
+
+    def apply(self, work: Work, progress: Progress) -> None:
+        from napari_cpnr.report._noise_figure import noise_figure_bytes  # slow to import
+
+        image, seen = work.image, self.noise.inspected(work.image)
+        progress(0.5)
+        work.files[self.ENDING] = noise_figure_bytes(seen, image, "png")
+        fields = {"noise": noise_settings(seen.noise), **noise_fields(seen)}
+        settings = settings_record("noise", fields, image.metadata.get("settings"))
+        work.findings.append(_finding("noise", image, self.noise, fields, settings, seen.warnings))
+
+
+def _finding(
+    measure: str,
+    image: Image,
+    noise: NoiseChoice,
+    figures: Mapping[str, Any],
+    settings: Mapping[str, Any],
+    warnings: Sequence[str],
+) -> Finding:
+    quantities = [
+        Quantity("noise σ", figures["noise_sigma"], image.metadata.get("value_unit") or "")
+    ]
+    if (removed := figures.get("variance_removed")) is not None:
+        quantities.append(Quantity("variance removed", removed))
+    of_region = noise.region.doubts(image.data.shape) if noise.region else ()
+    return Finding(
+        measure=measure,
+        image=str(image.metadata.get("name")),
+        roi=None,
+        length_unit="mm",
+        quantities=tuple(quantities),
+        settings=settings,
+        warnings=(*image.warnings, *warnings, *of_region),
+        result=None,
+    )
 
 
 @dataclass(frozen=True)
@@ -161,4 +212,4 @@ class CatphanStep:
         work.findings += findings_of(analysed(image, self.rois or None, progress), image)
 
 
-Step = FilterStep | MeasureStep | CatphanStep
+Step = FilterStep | NoiseStep | MeasureStep | CatphanStep

@@ -7,7 +7,7 @@ from typing import Any
 
 from napari_cpnr import io
 from napari_cpnr.batch._ledger import Ledger, digest, stamps
-from napari_cpnr.batch._steps import FilterStep, Step, Work
+from napari_cpnr.batch._steps import FilterStep, NoiseStep, Step, Work
 from napari_cpnr.batch._tree import Item
 from napari_cpnr.core.errors import OUT_OF_MEMORY, InputError
 from napari_cpnr.core.image import Image
@@ -71,6 +71,7 @@ class Task:
         images = io.read_all(item.files, lazy="large", progress=part(progress, 0, 0.1))
         stems = [name + f"_{n + 1}" * (len(images) > 1) for n in range(len(images))]
         endings = [self.suffix] * any(isinstance(step, FilterStep) for step in self.steps)
+        endings += [NoiseStep.ENDING] * any(isinstance(step, NoiseStep) for step in self.steps)
         outputs = [stem + ending for stem in stems for ending in (*endings, _RESULTS)]
         for each in outputs:
             if (self.target / each).exists() and not (self.overwrite or each in ours):
@@ -111,7 +112,8 @@ class Task:
             replace(each, warnings=tuple(dict.fromkeys([*each.warnings, *doubts])))
             for each in work.findings
         ]
-        save_all({self.target / (stem + _RESULTS): as_json(findings).encode()})
+        files = {**work.files, _RESULTS: as_json(findings).encode()}
+        save_all({self.target / (stem + ending): content for ending, content in files.items()})
         rows = [{"output": output, **row} for each in findings for row in figure_rows(each)]
         return plain(rows), work.errors
 

@@ -45,8 +45,8 @@ def compare(
         list[str] | None,
         option(
             "Filter",
-            f"{METHOD_HELP} May be repeated, or a list with commas. By default "
-            f"{', '.join(USUAL_METHODS)}.",
+            f"{METHOD_HELP} guided is CPNR with that preset. May be repeated, or a list "
+            f"with commas. By default {', '.join(USUAL_METHODS)}.",
             metavar="[LABEL=]FILTER",
         ),
     ] = None,

@@ -12,6 +12,7 @@ from napari_cpnr.cli._cluster import Scheduler, on_cluster
 from napari_cpnr.cli._console import stage
 from napari_cpnr.cli._filtering import (
     METHOD_HELP,
+    NoiseKind,
     NoiseRegion,
     Repeat,
     Seed,
@@ -28,9 +29,9 @@ from napari_cpnr.core.typed import typed_number
 from napari_cpnr.denoise import PRESETS, Recipe, apply_filter, cpnr_result, preset_recipe
 from napari_cpnr.denoise._cpnr.recipe import FLAGS, HINTS
 from napari_cpnr.denoise._filters.band_job import COVARIANCE, MULTIBAND
+from napari_cpnr.denoise._filters.named_guide import resolved_guide
 from napari_cpnr.denoise._filters.registry import find_filter
 from napari_cpnr.denoise._noise.estimate import chosen_noise
-from napari_cpnr.denoise._noise.fit import KINDS
 from napari_cpnr.report._outputs import denoised_image, polarity_image, removed_image
 from napari_cpnr.report._summary import rounded, summary_fields, summary_lines
 
@@ -59,6 +60,15 @@ def denoise(
     volumetric: Annotated[
         bool, option("Filter", "Filter across slices or views too.", "--volumetric")
     ] = False,
+    guide: Annotated[
+        str | None,
+        option(
+            "Filter",
+            "For the preset guided: a denoised form of IN, or a function that makes one from each "
+            "slice. By default the sliding DCT.",
+            metavar="IMAGE|FILE.py:FUNCTION",
+        ),
+    ] = None,
     seed: Seed = 0,
     parameter: Annotated[
         list[str] | None,
@@ -73,7 +83,7 @@ def denoise(
     noise: Sigma = None,
     noise_region: NoiseRegion = None,
     repeat: Repeat = None,
-    noise_model: Annotated[str, option("Noise", ", ".join(KINDS) + ".", metavar="KIND")] = "auto",
+    noise_model: NoiseKind = "auto",
     band: Annotated[list[Path] | None, option("Bands", "A further band. May be repeated.")] = None,
     band_out: Annotated[
         list[Path] | None, option("Bands", "Where to save each further band.")
@@ -94,7 +104,9 @@ def denoise(
     plain, assignments = method.strip().lower().replace("_", "-"), parameter or []
     is_cpnr, has_bands = plain == "cpnr", plain in (MULTIBAND, COVARIANCE)
     for_cpnr = {"preset": preset != "default", "reduction": reduction is not None}
-    _refuse(not is_cpnr, method, **for_cpnr, polarity=polarity)
+    _refuse(not is_cpnr, method, **for_cpnr, polarity=polarity, guide=guide)
+    if guide and preset != "guided":
+        raise InputError("--guide needs --preset guided.")
     if volumetric and not is_cpnr:
         assignments = [*assignments, "volumetric=true"]
     _refuse(not has_bands, method, band=band, band_out=band_out, correlation=correlation)
@@ -119,7 +131,17 @@ def denoise(
     with stage("Reading", quiet) as progress:
         image = reader.read(source, progress, series=series)
         others = [reader.read(path, progress) for path in ([repeat] if repeat else band or ())]
-    paths = tuple(path for each in (image, *others) for path in each.metadata["source_paths"])
+        # A drive letter has a colon too, and what follows it is no function's name.
+        is_function = (
+            guide
+            and ":" in guide
+            and guide.rpartition(":")[2].strip(" \"'").isidentifier()
+            and not Path(guide).exists()
+        )
+        guides = [reader.read(Path(guide), progress)] if guide and not is_function else []
+    paths = tuple(
+        path for each in (image, *others, *guides) for path in each.metadata["source_paths"]
+    )
     image, *others = (
         replace(each, metadata={**each.metadata, "source_paths": paths})
         for each in (image, *others)
@@ -146,6 +168,13 @@ def denoise(
                 image.metadata.get("padding_value"),
                 others[0].data if others else None,
             )
+            if guide:
+                given = (
+                    guides[0].data
+                    if guides
+                    else resolved_guide(guide, image.data, padding, progress)
+                )
+                run = partial(run, guide=given)
             result = run(
                 image.data,
                 strength=strength,

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from napari_cpnr.denoise._filters.catalogue import FILTERS
+from napari_cpnr.denoise._noise.fit import KINDS
 
 METHOD_HELP = f"{', '.join(FILTERS)}; or your own, as MODULE:FUNCTION or FILE.py:FUNCTION."
 
@@ -24,5 +25,6 @@ Sigma = Annotated[
 NoiseRegion = Annotated[
     str | None, option("Noise", "A flat area, as 100:200,100:200.", metavar="[SLICES,]ROWS,COLUMNS")
 ]
+NoiseKind = Annotated[str, option("Noise", ", ".join(KINDS) + ".", metavar="KIND")]
 Repeat = Annotated[Path | None, option("Noise", "A second exposure of the scene.")]
 Threads = Annotated[int | None, typer.Option(help="By default, one for each core.")]

@@ -18,6 +18,7 @@ _OBJECTS_PER_COLLECTION = 50_000
 _MODULE_OF_COMMAND = {
     "view": "_view",
     "denoise": "_denoise",
+    "noise": "_noise",
     "compare": "_compare",
     "distortion": "_compare",
     "restore": "_restore",

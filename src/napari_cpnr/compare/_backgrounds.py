@@ -45,7 +45,7 @@ class Backgrounds:
         whole = np.flatnonzero(~gaps_of(patches, gauge.scene.padding_value).any(axis=(1, 2)))[
             :COUNT
         ]
-        if len(whole) < COUNT:
+        if len(whole) < COUNT or gauge.flats.mask is not None:  # a crowded image has no flat patch
             return cls.simulated(gauge, seed)
         levels = gauge.levels[chosen[whole], None, None]
         sigmas = gauge.sigma * gauge.relative_sigma(levels)

@@ -44,7 +44,12 @@ class Bench:
                 "A comparison tunes filters slice by slice. Run the 3-D filter by itself, and "
                 "compare its result as a processed image."
             )
-        is_left_open = setup.filter.name == "cpnr" and set(setup.options) <= {"preset"}
+        if not isinstance(guide := setup.options.get("guide", ""), str) and not callable(guide):
+            raise InputError(
+                "A comparison tries filters on test patches, so a guide must be a function. Run "
+                "CPNR with that guide by itself, and compare its result as a processed image."
+            )
+        is_left_open = setup.filter.name == "cpnr" and set(setup.options) <= {"preset", "guide"}
         if is_left_open and target > _CPNR_BY_PASSES:
             setup = replace(
                 setup, options={**setup.options, "reduction": min(target, MAX_REDUCTION)}

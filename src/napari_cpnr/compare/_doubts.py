@@ -24,8 +24,8 @@ def doubts(gauge: Gauge, outcomes: Mapping[str, Outcome]) -> Iterator[str]:
     tiles = gauge.flats.tiles.read(gauge.data)
     if np.mean(tiles == np.median(tiles, axis=(1, 2), keepdims=True)) > _COMMONEST:
         yield (
-            "Most flat pixels have one value. CPNR takes runs of it for padding and leaves them, "
-            "so over the whole image it removes less than is stated."
+            "Most flat pixels have one value. CPNR takes long runs of it for padding and leaves "
+            "them, so over the whole image it removes less than is stated."
         )
     if gauge.repeat is not None:
         ratio = roughness(gauge.flats.tiles.read(gauge.repeat)).sum() / roughness(tiles).sum()

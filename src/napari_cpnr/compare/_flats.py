@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,36 +12,63 @@ from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
 from napari_cpnr.denoise._noise.flat_areas import ABOVE_AIR_HU, FlatAreas
 from napari_cpnr.denoise._noise.region import box_and_mask
-from napari_cpnr.denoise._noise.spectrum import LOWEST_RING, rings
-from napari_cpnr.denoise._noise.tiles import Tiles, detrended, measured, power_spectra
+from napari_cpnr.denoise._noise.tiles import Tiles, detrended, measured, variances
 
 SMALLEST = 16
 MOST_PIXELS = 2**18  # enough for the share removed to 0.3 points
 
 _CANDIDATE_PIXELS = 2**21
 _LARGEST = 80
-_TREND_TERMS = 6
 _SPOT = 7.5  # medians of a size, which is 5 σ
 # A tile's size, and how many of them make a sample.
 _LADDER = ((64, 6), (32, 16))
 _FINER = 1.2
+_NEARLY_ALL, _FEWEST_CELLS = 0.85, 40
 _PURE = 1.05  # the variance of flat tiles over that of their noise
 
 
 @dataclass(frozen=True)
 class Flats:
-    """Tiles in random order. Where they hold anatomy too, `noise_variance` is that of each."""
+    """Tiles in random order. Where they hold anatomy too, `noise_variance` is that of each.
+
+    In a crowded image, only the pixels of each tile's `mask` are flat.
+    """
 
     tiles: Tiles
     noise_variance: Array | None = None
     warnings: tuple[str, ...] = ()
+    mask: Array | None = None
 
+    def first(self, count: int) -> "Flats":
+        known, mask = (
+            each if each is None else each[:count] for each in (self.noise_variance, self.mask)
+        )
+        return Flats(self.tiles.only(np.s_[:count]), known, mask=mask)
 
-def variances(values: Array, *, restored: bool = True) -> Array:
-    """About each tile's quadratic trend. The trend takes some noise, which can be `restored`."""
-    power = power_spectra(detrended(values))
-    lowest = power[:, rings(values.shape[-1]) == LOWEST_RING].mean(axis=1)
-    return (power.sum(axis=(1, 2)) + restored * _TREND_TERMS * lowest) / power[0].size
+    def filled(self, values: Array) -> Array:
+        """Values that were read at the tiles, with each pixel that is not flat replaced.
+
+        It takes the mirror image of the flat pixels about their border. So whole tiles can be
+        scored, with the noise's own variance, tails and nearly its grain.
+        """
+        if self.mask is None:
+            return values
+        return np.take_along_axis(values.reshape(len(values), -1), self._sources, 1).reshape(
+            values.shape
+        )
+
+    @cached_property
+    def _sources(self) -> Array:
+        assert self.mask is not None
+        size, sources = self.tiles.size, []
+        for mask in self.mask:
+            nearest = ndimage.distance_transform_edt(
+                ~mask, return_distances=False, return_indices=True
+            )
+            mirrored = np.clip(2 * nearest - np.indices(mask.shape), 0, size - 1)
+            chosen = np.where(mask[tuple(mirrored)], mirrored, nearest)
+            sources.append(np.ravel_multi_index(tuple(chosen), mask.shape).ravel())
+        return np.array(sources)
 
 
 def in_region(data: Array, region: Any, areas: FlatAreas | None, padding: float | None) -> Flats:
@@ -64,7 +92,7 @@ def in_region(data: Array, region: Any, areas: FlatAreas | None, padding: float 
             "of noise, clear of NaN and padding, and 100 × 100 is better."
         )
     tiles, doubts = best.some(MOST_PIXELS), []
-    if areas is not None:
+    if areas is not None and areas.mask is None:
         values = tiles.read(data)
         excess = variances(values).sum() / _noise_variances(values, data, areas).sum()
         if excess > 1.15 + 3 * _scatter(tiles.pixels, areas):
@@ -95,6 +123,8 @@ def _within(inside: Array, size: int) -> tuple[Tiles, float]:
 
 def found(data: Array, areas: FlatAreas, padding: float | None, repeat: Array | None) -> Flats:
     """Large tiles if enough of them hold only noise, and else the noise estimate's small ones."""
+    if areas.mask is not None:
+        return _crowded(areas, areas.mask)
     best = None
     for size, fewest in _LADDER:
         if size > min(data.shape[-2:]) or size < areas.tiles.size:
@@ -121,6 +151,19 @@ def found(data: Array, areas: FlatAreas, padding: float | None, repeat: Array | 
             if best.pixels >= MOST_PIXELS // 4:
                 break
     return _small(data, areas) if best is None else Flats(best)
+
+
+def _crowded(areas: FlatAreas, mask: Array) -> Flats:
+    """The cells that are most nearly all flat."""
+    share = mask.mean(axis=(1, 2))
+    chosen = np.argsort(-share, kind="stable")[: max(np.sum(share >= _NEARLY_ALL), _FEWEST_CELLS)]
+    chosen = np.random.default_rng(0).permutation(chosen)[: MOST_PIXELS // 2 // SMALLEST**2]
+    doubt = (
+        "The image is crowded, so its noise was measured in small patches between the edges. The "
+        "share removed may be off by several points, and the noise's spectrum is rough. A large "
+        "flat region or a repeat image is surer."
+    )
+    return Flats(areas.tiles.only(chosen), None, (doubt,), mask[chosen])
 
 
 def _small(data: Array, areas: FlatAreas) -> Flats:

@@ -7,14 +7,14 @@ from typing import Any, Self
 import numpy as np
 
 from napari_cpnr.compare import _flats
-from napari_cpnr.compare._flats import Flats, variances
+from napari_cpnr.compare._flats import Flats
 from napari_cpnr.compare._patches import MARGIN, cut, inner, through
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
 from napari_cpnr.denoise._filters.filter import Setup
 from napari_cpnr.denoise._noise.scene import Scene
 from napari_cpnr.denoise._noise.search import find_flat_areas
-from napari_cpnr.denoise._noise.tiles import detrended, measured
+from napari_cpnr.denoise._noise.tiles import detrended, measured, variances
 from napari_cpnr.measure._jackknife import jackknife
 
 _BLOCK = 16
@@ -34,7 +34,7 @@ class Gauge:
     @classmethod
     def of(cls, data: Array, scene: Scene, region: Any, repeat: Array | None) -> Self:
         padding, areas = scene.padding_value, scene.areas
-        if repeat is not None and (areas is None or areas.are_few):
+        if repeat is not None and (areas is None or areas.are_few or areas.are_crowded):
             areas = find_flat_areas(data, repeat=repeat, padding_value=padding)
         if region is not None:
             flats = _flats.in_region(data, region, areas if repeat is None else None, padding)
@@ -52,9 +52,7 @@ class Gauge:
         return cls(data, repeat, scene, Flats(flats.tiles.only(usable)), "repeat")
 
     def first(self, count: int) -> Self:
-        known = self.flats.noise_variance
-        tiles = self.flats.tiles.only(np.arange(min(count, len(self.flats.tiles))))
-        return replace(self, flats=Flats(tiles, None if known is None else known[:count]))
+        return replace(self, flats=self.flats.first(count))
 
     @property
     def cost_px(self) -> int:
@@ -64,7 +62,7 @@ class Gauge:
 
     @cached_property
     def levels(self) -> Array:
-        return self.flats.tiles.read(self.data).mean(axis=(1, 2))
+        return self.flats.filled(self.flats.tiles.read(self.data)).mean(axis=(1, 2))
 
     @cached_property
     def level(self) -> float:
@@ -90,7 +88,7 @@ class Gauge:
     def noise(self, tiles: Array, second: Array | None = None) -> Array:
         """Scaled so that every tile has the noise of one at `level`, and counts alike."""
         values = tiles - self.levels[:, None, None] if second is None else (tiles - second) / 2**0.5
-        return values / self.relative_sigma(self.levels)[:, None, None]
+        return self.flats.filled(values) / self.relative_sigma(self.levels)[:, None, None]
 
     def after(
         self,

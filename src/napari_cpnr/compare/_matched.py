@@ -7,7 +7,7 @@ from typing import Any
 from napari_cpnr.compare._bench import TOLERANCE, Bench
 from napari_cpnr.compare._doubts import doubts
 from napari_cpnr.compare._gauge import Gauge
-from napari_cpnr.compare._method import Method, checked_methods
+from napari_cpnr.compare._method import GUIDED, Method, checked_methods
 from napari_cpnr.compare._results import Comparison, Outcome
 from napari_cpnr.core.checks import check_size, checked_image, checked_number
 from napari_cpnr.core.errors import InputError
@@ -129,7 +129,11 @@ def _named(messages: Iterable[tuple[str, str]]) -> list[str]:
 
 
 def _is_cpnr(method: Method) -> bool:
-    return isinstance(method.filter, str) and method.filter.strip().lower() == "cpnr"
+    return (
+        isinstance(method.filter, str)
+        and method.filter.strip().lower() == "cpnr"
+        and method.name != GUIDED
+    )
 
 
 def _checked_reduction(reduction: Any) -> float:

@@ -6,14 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from napari_cpnr.core.calls import name_of
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Image
 from napari_cpnr.core.typed import typed_assignment
-from napari_cpnr.denoise._filters.registry import find_filter, is_known
-from napari_cpnr.denoise._filters.user_filters import name_of
+from napari_cpnr.denoise._filters.registry import find_filter, is_known, plain_name
 
 MAX_METHODS = 24
 ORIGINAL = "original"
+GUIDED = "guided"
+"""Stands for CPNR with that preset, so that it can be compared beside CPNR's default."""
 USUAL_METHODS = ("cpnr", "bilateral", "wavelet", "diffusion")
 
 
@@ -51,7 +53,7 @@ def checked_methods(methods: Any) -> list[Method]:
     if not 1 <= len(listed) <= MAX_METHODS:
         raise InputError(f"Choose from 1 to {MAX_METHODS} filters to compare, not {len(listed)}.")
     named: dict[str, Method] = {}
-    for method in listed:
+    for method in map(_spelt_out, listed):
         if isinstance(method.filter, str) and not is_known(method.filter):
             find_filter(method.filter)  # a misspelt name is refused before any work
         name = first = method.name or _usual_name(method)
@@ -97,6 +99,13 @@ def _as_method(given: Any) -> Method:
         "A method is a filter's name, a function, a processed array or a Method, not "
         f"{given!r:.60}."
     )
+
+
+def _spelt_out(method: Method) -> Method:
+    given = method.filter
+    if not isinstance(given, str) or plain_name(given) != GUIDED or is_known(given):
+        return method
+    return Method("cpnr", method.name or GUIDED, {"preset": GUIDED, **method.options})
 
 
 def _usual_name(method: Method) -> str:

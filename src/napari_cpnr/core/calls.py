@@ -1,6 +1,9 @@
 """Calling a function that a user wrote."""
 
+import threading
 from collections.abc import Callable
+from contextlib import AbstractContextManager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +11,18 @@ import numpy as np
 from napari_cpnr.core.checks import shape_text
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
+
+_LOCK = threading.RLock()
+
+
+def name_of(function: Any) -> str:
+    named = function.func if isinstance(function, partial) else function
+    return str(getattr(named, "__name__", type(named).__name__)).strip("<>")
+
+
+def one_at_a_time() -> AbstractContextManager[Any]:
+    """A user's function need not be safe for threads. By name, a task need not carry the lock."""
+    return _LOCK
 
 
 def described(error: BaseException) -> str:

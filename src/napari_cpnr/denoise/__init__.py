@@ -17,12 +17,14 @@ from napari_cpnr.denoise._cpnr.recipe import Recipe
 from napari_cpnr.denoise._filters.apply import FilterResult, apply_filter
 from napari_cpnr.denoise._filters.registry import filter_names, register_filter
 from napari_cpnr.denoise._noise.estimate import estimate_noise
+from napari_cpnr.denoise._noise.inspection import NoiseInspection, inspect_noise
 from napari_cpnr.denoise._noise.model import NoiseModel
 
 __all__ = [
     "PRESETS",
     "CpnrResult",
     "FilterResult",
+    "NoiseInspection",
     "NoiseModel",
     "Recipe",
     "apply_filter",
@@ -35,6 +37,7 @@ __all__ = [
     "diffusion",
     "estimate_noise",
     "filter_names",
+    "inspect_noise",
     "multiband_bilateral",
     "noise_correlation",
     "polarity",

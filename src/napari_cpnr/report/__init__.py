@@ -4,9 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from napari_cpnr.report._save import write_catphan, write_comparison, write_restorations
+    from napari_cpnr.report._save import (
+        write_catphan,
+        write_comparison,
+        write_noise,
+        write_restorations,
+    )
 
-__all__ = ["write_catphan", "write_comparison", "write_restorations"]
+__all__ = ["write_catphan", "write_comparison", "write_noise", "write_restorations"]
 
 
 def __getattr__(name: str) -> Any:

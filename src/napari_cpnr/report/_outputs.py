@@ -9,10 +9,11 @@ import numpy as np
 from napari_cpnr.core.image import Array, Image, derived, finite_sample
 from napari_cpnr.core.lazy import is_lazy
 from napari_cpnr.core.overlap import by_pixels
-from napari_cpnr.denoise import CpnrResult
+from napari_cpnr.denoise import CpnrResult, NoiseInspection
 from napari_cpnr.denoise._filters.band_job import BandJob
 from napari_cpnr.denoise._filters.catalogue import FILTERS
-from napari_cpnr.report._summary import Denoised, summary_fields
+from napari_cpnr.denoise._noise.model import noise_settings
+from napari_cpnr.report._summary import Denoised, noise_fields, summary_fields
 
 if TYPE_CHECKING:
     from napari_cpnr.compare import Outcome
@@ -35,6 +36,32 @@ def removed_image(source: Image, result: Denoised) -> Image:
     return as_difference(
         _made(source, result, removed, "-removed"), (-reach, reach) if reach else None
     )
+
+
+def flat_image(source: Image, seen: NoiseInspection) -> Image:
+    """1 at the pixels that were taken as flat, and 0 elsewhere."""
+    made = _of_noise(source, seen, seen.flat.astype(np.uint8), "noise-flat")
+    return as_difference(made, (0.0, 1.0), "value_unit")
+
+
+def sigma_image(source: Image, seen: NoiseInspection) -> Image:
+    return as_difference(_of_noise(source, seen, seen.sigma, "noise-sigma"), sigma_window(seen))
+
+
+def sigma_window(seen: NoiseInspection) -> tuple[float, float]:
+    """From 0, so that even noise looks even."""
+    noise = seen.noise
+    highest = noise.sigma(np.r_[seen.area_intensity, seen.typical_intensity]).max()
+    for factors in (noise.field, noise.slice_field, noise.slice_factors):
+        highest *= np.max(factors, initial=1)
+    return 0.0, 1.15 * float(highest) or 1.0
+
+
+def _of_noise(source: Image, seen: NoiseInspection, data: Array, method: str) -> Image:
+    made = derived(
+        source, data, method, {"noise": noise_settings(seen.noise), **noise_fields(seen)}
+    )
+    return replace(made, warnings=source.warnings + seen.warnings)
 
 
 def _difference(before: Array, after: Array) -> Array:

@@ -108,7 +108,7 @@ def figure_bytes(findings: Sequence[Finding], kind: str) -> bytes:
 
 def picture(findings: Sequence[Finding], view: str) -> Array:
     """One view as RGB pixels."""
-    return _pixels(report_figure(findings, [view]))
+    return figure_pixels(report_figure(findings, [view]))
 
 
 def overview(findings: Sequence[Finding]) -> Array:
@@ -118,10 +118,10 @@ def overview(findings: Sequence[Finding]) -> Array:
     figure = Figure(figsize=(8, 2.8 * rows), layout="constrained")
     for part, view in zip(figure.subfigures(rows, 2, squeeze=False).flat, views, strict=False):
         draw(part, findings, view)
-    return _pixels(figure)
+    return figure_pixels(figure)
 
 
-def _pixels(figure: Figure) -> Array:
+def figure_pixels(figure: Figure) -> Array:
     canvas = FigureCanvasAgg(figure)
     figure.set_dpi(160)
     canvas.draw()

@@ -9,8 +9,11 @@ from napari_cpnr.analysis.scorecard import findings_of
 from napari_cpnr.compare import RestorationScores, Scorecard
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Image
+from napari_cpnr.denoise import NoiseInspection
+from napari_cpnr.io._atomic import save_all
+from napari_cpnr.io._failures import unwritable
 from napari_cpnr.measure import Catphan
-from napari_cpnr.report._export import export
+from napari_cpnr.report._export import FIGURES, check_target, export
 
 
 def write_comparison(
@@ -107,3 +110,34 @@ def export_restorations(
         return restoration_page(card, image, index, psf)
 
     export(paths, restoration.findings_of(card, image), sources, page)
+
+
+def write_noise(
+    path: str | PathLike[str], seen: NoiseInspection, image: Image, *, overwrite: bool = False
+) -> None:
+    """Save a figure of the noise estimate: the flat pixels, the σ map, and two plots.
+
+    Parameters
+    ----------
+    path
+        It ends in .png, .svg or .pdf.
+    seen
+        From `denoise.inspect_noise`.
+    image
+        The image that was inspected. Its spacing, unit and window are used.
+    overwrite
+        Replace a file that is there. The image's own files are never replaced.
+    """
+    from napari_cpnr.report._noise_figure import noise_figure_bytes  # matplotlib is slow to import
+
+    if not isinstance(image, Image) or image.data.shape != seen.sigma.shape:
+        raise InputError("image must be the Image whose data were inspected.")
+    _check_is_free(path, overwrite)
+    check_noise_target(target := Path(path), image)
+    save_all({target: noise_figure_bytes(seen, image, target.suffix.lower()[1:])})
+
+
+def check_noise_target(path: Path, image: Image) -> None:
+    if path.suffix.lower() not in FIGURES:
+        raise unwritable(path, f"its name must end in {', '.join(FIGURES)}")
+    check_target(path, image.metadata.get("source_paths", ()))

@@ -8,6 +8,7 @@ from magicgui.widgets import CheckBox, Container, FloatSpinBox
 from napari.viewer import Viewer
 from qtpy.QtWidgets import QLabel
 
+from napari_cpnr.batch._steps import NoiseChoice
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Image
 from napari_cpnr.core.parallel import Progress
@@ -17,6 +18,7 @@ from napari_cpnr.report._summary import rounded
 from napari_cpnr.widgets._checklist import Checklist
 from napari_cpnr.widgets._forms import strength_slider
 from napari_cpnr.widgets._layers import ROLE, LayerData, Source, input_layers, ready_to_show
+from napari_cpnr.widgets._noise_view import NoiseView
 from napari_cpnr.widgets._panel import Job, Panel
 from napari_cpnr.widgets._places import nearest_slice, pixel_at
 from napari_cpnr.widgets._region_picker import RegionPicker
@@ -62,7 +64,8 @@ class MultibandWidget(Panel):
             self.volumetric,
             self.on_click,
         ]
-        self.lay_out(Container(widgets=inputs))
+        self.noise_view = NoiseView(self, napari_viewer, self._noise_inputs)
+        self.lay_out(Container(widgets=inputs), self.noise_view.button.native)
         self.native.layout().insertWidget(0, self.bands)
         self.native.layout().insertWidget(0, QLabel("Bands"))
         self.keep_current(self.bands.refresh)
@@ -119,6 +122,16 @@ class MultibandWidget(Panel):
             )
 
         return work, show
+
+    def _noise_inputs(self) -> tuple[Any, NoiseChoice]:
+        """The ticked band that is selected in the layer list, or else the first."""
+        if not (layers := self.bands.ticked):
+            raise InputError("Tick the layers that are the bands.")
+        active, shapes = self._viewer.layers.selection.active, self.region.box.value
+        layer = active if active in layers else layers[0]
+        if shapes is None or not shapes.nshapes:
+            return layer, NoiseChoice()
+        return layer, NoiseChoice(region=self.region.flat_area(layer), kind="constant")
 
     def show_weights(self, voxel: tuple[int, ...]) -> None:
         assert self._done is not None

@@ -8,7 +8,7 @@ from napari.viewer import Viewer
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
 from napari_cpnr.analysis.scorecard import title_of
-from napari_cpnr.compare._method import USUAL_METHODS
+from napari_cpnr.compare._method import GUIDED, USUAL_METHODS
 from napari_cpnr.denoise import filter_names
 from napari_cpnr.widgets._checklist import Checklist
 from napari_cpnr.widgets._filter_panel import NoisePanel
@@ -134,6 +134,6 @@ class ComparePanel(NoisePanel):
             and each.data.shape == image.data.shape
         ]
         return [
-            *((title_of(name), name) for name in filter_names()),
+            *((title_of(name), name) for name in dict.fromkeys(["cpnr", GUIDED, *filter_names()])),
             *((f"▤ {each.name}", each) for each in layers),
         ]

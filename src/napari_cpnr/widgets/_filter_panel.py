@@ -7,7 +7,7 @@ from typing import Any
 from magicgui.widgets import CheckBox, SpinBox
 from napari.viewer import Viewer
 
-from napari_cpnr.batch._steps import FilterStep
+from napari_cpnr.batch._steps import FilterStep, NoiseChoice
 from napari_cpnr.core.lazy import is_lazy
 from napari_cpnr.core.parallel import Progress
 from napari_cpnr.denoise._filters.slice_view import SliceView
@@ -16,6 +16,7 @@ from napari_cpnr.widgets._filter_layers import layers_of
 from napari_cpnr.widgets._forms import button_row, strength_slider
 from napari_cpnr.widgets._layers import LayerData, Source, image_in_view, ready_to_show
 from napari_cpnr.widgets._noise_form import NoiseForm
+from napari_cpnr.widgets._noise_view import NoiseView
 from napari_cpnr.widgets._panel import Job, Panel
 from napari_cpnr.widgets._places import nearest_slice, visible_slice
 from napari_cpnr.widgets._preview import Preview
@@ -36,8 +37,13 @@ class NoisePanel(Panel):
             "different seeds.",
         )
         self.noise = NoiseForm(viewer, lambda: self.image.value)
+        self.noise_view = NoiseView(self, viewer, self._noise_inputs)
         self.keep_current(self.noise.reset_choices)
         self.choose(image_in_view(viewer))
+
+    def _noise_inputs(self) -> tuple[Any, NoiseChoice]:
+        Source.of(self.image.value)
+        return self.image.value, self.noise.choice(self.image.value)
 
 
 class FilterPanel(NoisePanel):

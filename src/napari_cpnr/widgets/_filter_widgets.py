@@ -37,6 +37,7 @@ class FilterWidget(FilterPanel):
         if known:
             self.lay_out(
                 inputs,
+                self.noise_view.button.native,
                 folded("Noise", self.noise),
                 folded("Parameters", self.form),
                 self.files.native,
@@ -46,7 +47,9 @@ class FilterWidget(FilterPanel):
             self.enable_for_volumes(*self.form.upfront)
             return
         self.noise.append(self.seed)
-        self.lay_out(inputs, folded("Noise", self.noise), self.files.native)
+        self.lay_out(
+            inputs, self.noise_view.button.native, folded("Noise", self.noise), self.files.native
+        )
         self.form.placed_in(inputs)
         self.preview_follows(self.form.method)
         for box in (self.form.function, self.form.parameters):  # never load a half-typed name
@@ -64,6 +67,10 @@ class FilterWidget(FilterPanel):
 
 class BilateralWidget(FilterWidget):
     method = "bilateral"
+
+
+class SlidingDctWidget(FilterWidget):
+    method = "sliding-dct"
 
 
 class WaveletWidget(FilterWidget):

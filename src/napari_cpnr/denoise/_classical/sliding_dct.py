@@ -13,14 +13,18 @@ from napari_cpnr.core.image import Array
 from napari_cpnr.core.lazy import is_lazy
 from napari_cpnr.core.overlap import mapped
 from napari_cpnr.core.parallel import Progress
-from napari_cpnr.denoise._classical.sliding_dct_passes import REACH_IN_SLICES, removed_noise
+from napari_cpnr.denoise._classical.sliding_dct_passes import (
+    REACH_IN_SLICES,
+    THOROUGH,
+    smoothed,
+)
 from napari_cpnr.denoise._noise.estimate import grain_of, with_grain
 from napari_cpnr.denoise._noise.model import NoiseModel, fitted_to, volume_shape
 from napari_cpnr.denoise._noise.neighbouring_slices import neighbour_warnings
 from napari_cpnr.denoise._noise.noise_map import NoiseMap
 from napari_cpnr.denoise._noise.run_check import check_run
 from napari_cpnr.denoise._noise.scene import Scene
-from napari_cpnr.denoise._support.gaps import filled_from_nearest, gaps_of
+from napari_cpnr.denoise._support.gaps import gaps_of
 from napari_cpnr.denoise._support.slices import (
     as_float32,
     check_volume,
@@ -44,7 +48,7 @@ def sliding_dct(
 ) -> Array:
     """Remove as much noise as gives the least error, by shrinking the DCT of every small block.
 
-    Each 8 × 8 block, square and slanted, is transformed at three scales. A first pass keeps the
+    Each 8 × 8 block, square and slanted, is transformed at four scales. A first pass keeps the
     coefficients that stand out from the noise. A second pass applies a Wiener filter that takes
     the first result for the signal. Both follow the noise's spectrum and its σ from place to place.
     The result is close to BM3D's, and like it looks smooth. For a natural texture, use `cpnr` with
@@ -121,27 +125,6 @@ def own_warnings(data: Array, scene: Scene, volumetric: bool) -> tuple[str, ...]
     return found + (neighbour_warnings(data, scene.areas) if volumetric else ())
 
 
-def smoothed(
-    pixels: Array,
-    padding_value: float | None,
-    noise: NoiseMap,
-    first: int,
-    volumetric: bool,
-    threads: int,
-    progress: Progress | None,
-    share: float = 1.0,
-) -> Array:
-    """Make `share` of the filter's change to float32 (slice, row, column). Gaps stay as they are."""
-    gaps = gaps_of(pixels, padding_value)
-    whole = np.array(list(map(filled_from_nearest, pixels, gaps))) if gaps.any() else pixels
-    result = removed_noise(whole, noise, first, volumetric, threads, progress)
-    if share != 1:
-        result *= np.float32(share)
-    np.subtract(whole, result, out=result)
-    np.copyto(result, pixels, where=gaps | ~np.isfinite(result))
-    return result
-
-
 def _of_block(
     shape: tuple[int, ...],
     noise: NoiseMap,
@@ -160,7 +143,8 @@ def _of_block(
         first = (0, *place)[-3]
         here = replace(noise, first_slice=slice_number(place, shape) - first)
         pixels = as_float32(piece).reshape(volume_shape(piece.shape))
-        made = smoothed(pixels, padding_value, here, first, volumetric, workers, done, share)
+        gaps = gaps_of(pixels, padding_value)
+        made = smoothed(pixels, gaps, here, first, volumetric, THOROUGH, workers, done, share)
         result[index] = made.reshape(piece.shape)
 
     for_each_piece(block.shape, filter_piece, volumetric, threads, progress)

@@ -18,20 +18,20 @@ from napari_cpnr.denoise._noise.noise_map import CELL_PX
 
 SIDE = 8
 SHEARS = (0, 1, -1)  # columns that each row of a block lies to the right of the row above
-ROW_STEP = 2  # blocks start at every column of every other row
 THRESHOLD = 2.9
+SIGMA_LEVEL = 2  # σ follows the intensity at this level of the pyramid, where little noise is left
 BASIS = np.cos(np.pi * np.outer(np.arange(SIDE), np.arange(SIDE) + 0.5) / SIDE) * (2 / SIDE) ** 0.5
 BASIS[0] /= 2**0.5
-WINDOW = np.kaiser(SIDE, 3.5)
-# A block's weight is (LEAST_NOISE + the noise that it keeps)⁻⁴, so the sparsest shear wins.
-LEAST_NOISE = 4.0
+WINDOW = np.kaiser(SIDE, 4.2)
+# A block's weight is (WEIGHT_OFFSET + the sum of its gains)⁻⁴, so the sparsest shear wins.
+WEIGHT_OFFSET = 4.0
 
 TILE_ROWS, TILE_COLUMNS = 128, 256
 _ABOVE, _BESIDE = SIDE, 2 * SIDE  # the margins that a tile's blocks reach into
 _SHEARED = SIDE // 2
 _LINE = TILE_COLUMNS + 2 * _BESIDE + 48  # an odd number of cache lines, with room to overrun
 _LEAD = 16  # places before the first block of a row, which hold no block
-_TINY, _HUGE = 1e-20, np.float32(1e15)
+_TINY, _HUGE = 1e-30, np.float32(1e15)
 
 TileKernel = Callable[..., None]
 
@@ -70,7 +70,7 @@ def _shrink(
     has_pilot: bool, columns: Memory, pilot: Memory, variance: Memory, table: Memory, out: Memory
 ) -> None:
     """Store what is removed from the blocks, transformed back along the rows, and their weight."""
-    kept_noise, level = [], variance.run()
+    losses, level = [], variance.run()
     for u in range(SIDE):
         coefficients = _forward([columns.run(u * _LINE + x) for x in range(SIDE)])
         guesses = _forward([pilot.run(u * _LINE + x) for x in range(SIDE)])
@@ -80,17 +80,16 @@ def _shrink(
             if has_pilot:
                 noise = level * share
                 lost = noise / (guess * guess + noise + _TINY)
-                gain = -lost + 1
                 removed.append(coefficient * lost)
-                kept_noise.append(gain * gain * share)
+                losses.append(lost)
             else:
                 is_kept = coefficient * coefficient > level * THRESHOLD**2 * share
                 removed.append(is_kept.choose(0, coefficient))
-                kept_noise.append(is_kept.choose(share, 0))
-        kept_noise = [total(kept_noise)]
+                losses.append(is_kept.choose(0, 1))
+        losses = [total(losses)]
         for x, value in enumerate(_inverse(removed)):
             out.store(value, (u * SIDE + x) * _LINE)
-    weight = 1 / (kept_noise[0] + LEAST_NOISE)
+    weight = 1 / (-losses[0] + (SIDE * SIDE + WEIGHT_OFFSET))
     weight *= weight
     out.store(weight * weight, SIDE * SIDE * _LINE)
 
@@ -145,16 +144,19 @@ def _rows_from(first: int, step: int) -> tuple[int, ...]:
 
 
 @inlined
-def _at(grid: Array, row: int, column: int) -> np.float32:
-    return grid[min(max(row, 0), grid.shape[0] - 1), min(max(column, 0), grid.shape[1] - 1)]
+def _within(index: int, size: int) -> int:
+    return min(max(index, 0), size - 1)
 
 
 def tile_kernel(has_pilot: bool) -> TileKernel:
-    """``f(image, pilot, scale, variance, coarser, tables, cells, top, left, removed)``.
+    """``f(image, pilot, scale, variance, level, tables, cells, pattern, top, left, removed)``.
 
     It fills the tile of `removed` at `top` and `left`. `variance` is the noise's, times `scale`
-    squared, on a grid that is 2 ** `coarser` times coarser than the image. `tables` has the share
-    of it in each coefficient, as (grain, shear, 64), and `cells` the grain of each place.
+    squared, at `SIGMA_LEVEL` of the pyramid in which the image is at `level`. `tables` has the
+    share of it in each coefficient, as (grain, shear, 64), and `cells` the grain of each
+    place.
+    Blocks start at every column. The rows of `pattern` repeat down the image, and say which shears
+    start at each row.
     """
     with _making:
         return _kernel(has_pilot)
@@ -171,9 +173,10 @@ def _kernel(has_pilot: bool) -> TileKernel:
         pilot: Array,
         scale: np.float32,
         variance: Array,
-        coarser: int,
+        level: int,
         tables: Array,
         cells: Array,
+        pattern: Array,
         top: int,
         left: int,
         removed: Array,
@@ -186,11 +189,23 @@ def _kernel(has_pilot: bool) -> TileKernel:
         blocks = np.zeros((SIDE * SIDE + 1, _LINE), np.float32)
         levels = np.zeros(_LINE, np.float32)
         count, origin = columns + 2 * (_BESIDE - _SHEARED), left - _BESIDE + _SHEARED
-        for y in range(ROW_STEP, rows + _ABOVE, ROW_STEP):
+        places_in_line = np.empty(count, np.uint32)
+        for x in range(count):
+            places_in_line[x] = _within(
+                ((origin + x + SIDE // 2) << level) >> SIGMA_LEVEL, variance.shape[1]
+            )
+        for y in range(1, rows + _ABOVE):
+            starts = pattern[(top + y - _ABOVE) % len(pattern)]
+            if not starts.any():
+                continue
             middle = top + y - _ABOVE + SIDE // 2
-            for x in range(count):
-                levels[x] = _at(variance, middle >> coarser, (origin + x + SIDE // 2) >> coarser)
+            grains = cells[_within(middle // CELL_PX, len(cells))]
+            line = variance[_within((middle << level) >> SIGMA_LEVEL, len(variance))]
+            for i in range(np.uint64(count)):
+                levels[i] = line[places_in_line[i]]
             for number, shear in enumerate(SHEARS):
+                if not starts[number]:
+                    continue
                 start = _SHEARED - shear * (_SHEARED - 1)
                 for x in range(0, count + WIDTH, WIDTH):
                     places = _rows_from(y * _LINE + start + x, _LINE + shear)
@@ -200,7 +215,7 @@ def _kernel(has_pilot: bool) -> TileKernel:
                         second = SIDE * _LINE + x
                         _transform_columns((spectra, b, b, b, b, b, b, b, b), (second, *places))
                 for x in range(0, count, WIDTH):
-                    grain = _at(cells, middle // CELL_PX, (left + x) // CELL_PX)
+                    grain = grains[_within((left + x) // CELL_PX, len(grains))]
                     table = (grain * len(SHEARS) + number) * SIDE * SIDE
                     shrink(
                         (spectra, spectra, levels, tables, blocks),

@@ -13,38 +13,70 @@ from napari_cpnr.denoise._classical.sliding_dct_kernel import (
     BASIS,
     SHEARS,
     SIDE,
+    SIGMA_LEVEL,
     TILE_COLUMNS,
     TILE_ROWS,
     tile_kernel,
 )
 from napari_cpnr.denoise._noise.grain import Grain
 from napari_cpnr.denoise._noise.noise_map import NoiseMap
+from napari_cpnr.denoise._support.gaps import roughly_filled
 from napari_cpnr.denoise._support.resampling import TAPS, add_doubled, halved
 
-LEVELS = 3
+LEVELS = 4
 DEPTH = 4  # slices in a block, in 3-D
 REACH_IN_SLICES = 2 * (DEPTH - 1)
 
-_SIGMA_LEVEL = 2  # σ is taken from the intensity at this level, where little noise is left in it
+Pattern = tuple[tuple[int, ...], ...]
+"""For each of a few rows, which then repeat: whether blocks of each shear start there."""
+Effort = tuple[Pattern, Pattern]
+"""The patterns of the two passes."""
+
+_EVERY_OTHER_ROW = ((1, 0, 1), (0, 1, 0))
+THOROUGH: Effort = (_EVERY_OTHER_ROW, _EVERY_OTHER_ROW)
+QUICK: Effort = (((1, 0, 0), (0, 0, 0)), ((1, 0, 0), (0, 1, 0), (0, 0, 1)))
 
 
-def removed_noise(
+def smoothed(
+    pixels: Array,
+    gaps: Array,
+    noise: NoiseMap,
+    first: int,
+    volumetric: bool,
+    effort: Effort,
+    threads: int,
+    progress: Progress | None,
+    share: float = 1.0,
+) -> Array:
+    """Make `share` of the filter's change to float32 `pixels`, as (slice, row, column).
+
+    They are whole slices, from slice `first` of their volume on. Their `gaps` stay as they are.
+    """
+    whole = roughly_filled(pixels, gaps) if gaps.any() else pixels
+    result = _removed(whole, noise, first, volumetric, effort, threads, progress)
+    if share != 1:
+        result *= np.float32(share)
+    np.subtract(whole, result, out=result)
+    np.copyto(result, pixels, where=gaps | ~np.isfinite(result))
+    return result
+
+
+def _removed(
     pixels: Array,
     noise: NoiseMap,
     first: int,
     volumetric: bool,
+    effort: Effort,
     threads: int,
     progress: Progress | None,
 ) -> Array:
-    """What the filter takes from finite float32 `pixels`, as (slice, row, column).
-
-    They are whole slices, from slice `first` of their volume on.
-    """
     sigma = _sigma(pixels, noise, first)
-    if not (unit := float(np.median(sigma)) or float(sigma.max())):
+    if not sigma.any():
         return np.zeros_like(pixels)
-    variance = np.minimum(sigma / unit, 1e7).astype(np.float32) ** 2
-    planes = _Planes(_levels(noise), np.float32(np.clip(1 / unit, 1e-37, 1e37)), threads)
+    # A power of two changes no digit, so a block gives what the whole volume would.
+    unit = 2.0 ** int(np.clip(np.frexp(sigma.max())[1], -120, 120))
+    variance = (sigma / np.float32(unit)) ** 2
+    planes = _Planes(_levels(noise), np.float32(1 / unit), effort, threads)
     depth = min(DEPTH, len(pixels)) if volumetric else 1
     pilot = _pass(pixels, None, variance, planes, depth, part(progress, 0, 0.45))
     np.subtract(pixels, pilot, out=pilot)
@@ -52,11 +84,9 @@ def removed_noise(
 
 
 def _sigma(pixels: Array, noise: NoiseMap, first: int) -> Array:
-    for _ in range(_SIGMA_LEVEL):
+    for _ in range(SIGMA_LEVEL):
         pixels = halved(pixels)
-    sigma = noise.model.sigma(pixels) * noise.share
-    replace(noise, zoom=2**_SIGMA_LEVEL).follow_field(sigma, (first, 0, 0))
-    return sigma
+    return replace(noise, zoom=2**SIGMA_LEVEL).sigma(pixels, (first, 0, 0))
 
 
 def _pass(
@@ -103,6 +133,7 @@ def _levels(noise: NoiseMap) -> tuple[NoiseMap, ...]:
 class _Planes:
     levels: tuple[NoiseMap, ...]
     scale: np.float32
+    effort: Effort
     threads: int
 
     def removed(
@@ -118,10 +149,22 @@ class _Planes:
         noise, removed = self.levels[level], np.empty_like(plane)
         cells, grains = noise.streak_cells()
         kernel, tables = tile_kernel(pilot is not None), _tables(grains, noise.share, keeps_mean)
-        guess, coarser = plane if pilot is None else pilot, _SIGMA_LEVEL - level
+        pattern = np.array(self.effort[pilot is not None], bool)
+        guess = plane if pilot is None else pilot
 
         def filter_tile(corner: tuple[int, int]) -> None:
-            kernel(plane, guess, self.scale, variance, coarser, tables, cells, *corner, removed)
+            kernel(
+                plane,
+                guess,
+                self.scale,
+                variance,
+                level,
+                tables,
+                cells,
+                pattern,
+                *corner,
+                removed,
+            )
 
         is_last = level + 1 == LEVELS or min(plane.shape) < 4 * SIDE
         corners = product(range(0, len(plane), TILE_ROWS), range(0, plane.shape[1], TILE_COLUMNS))

@@ -69,6 +69,7 @@ def cpnr(
     seed: int = 0,
     reduction: float | None = None,
     volumetric: bool = False,
+    guide: Any = None,
     spacing_mm: Any = None,
     padding_value: float | None = None,
     threads: int | None = None,
@@ -85,9 +86,11 @@ def cpnr(
         An image, stack or series of any real type. A dask array gives a lazy result, which is
         the same for any chunks. Its noise is estimated now, from a sample.
     preset
-        One of `PRESETS`, or a `Recipe` of your own.
+        One of `PRESETS`, or a `Recipe` of your own. "guided" is the better choice for most
+        images, and "default" is several times quicker.
     strength
-        0 to 4. It multiplies the number of passes: 1 is the preset, 0 changes nothing.
+        0 to 4. It multiplies the number of passes, or the steps of "guided". 1 is the preset,
+        and 0 changes nothing.
     noise
         σ in the image's units, a `NoiseModel`, or None to estimate one. For a flat region
         or a repeat image, pass the model from `estimate_noise`.
@@ -100,6 +103,11 @@ def cpnr(
     volumetric
         Vote along lines through the last three axes: slices, or the views of a scan. "default"
         then removes up to 80%, as far as the slices are close and their noise is independent.
+    guide
+        For ``preset="guided"``: a denoised form of `data`, as an array, an `Image` or a layer; or
+        a function that makes one from `data`. A lazy image is given to it one slice at a time.
+        By default the guide is the sliding DCT. Whatever the guide holds, no pixel moves further
+        than ``settings["most_move_sigmas"]`` of `cpnr_result`, which is 1.8 σ at the usual share.
     spacing_mm
         A number, or one per axis. In 3-D, slices that lie further apart have less say.
     padding_value
@@ -111,7 +119,9 @@ def cpnr(
 
     Returns
     -------
-    A float32 array in the input's units. Caveats come as `ResultWarning`.
+    A float32 array in the input's units. Caveats come as `ResultWarning`. They say so if what was
+    removed holds structure, or misses the share aimed at. A lazy result is checked only by
+    `cpnr_result`.
 
     References
     ----------
@@ -120,7 +130,8 @@ def cpnr(
     """
     array = checked_lazy(data)
     extent = {"reduction": reduction, "volumetric": volumetric, "spacing_mm": spacing_mm}
-    job = _prepared(array, preset, strength, noise, seed, padding_value, **extent, threads=threads)
+    extent |= {"guide": guide, "threads": threads}
+    job = _prepared(array, preset, strength, noise, seed, padding_value, **extent)
     _warn(job.warnings(array))
     image = job.run(array, threads, progress)
     if not is_lazy(image):
@@ -140,6 +151,7 @@ def cpnr_result(
     seed: int = 0,
     reduction: float | None = None,
     volumetric: bool = False,
+    guide: Any = None,
     spacing_mm: Any = None,
     padding_value: float | None = None,
     threads: int | None = None,
@@ -148,7 +160,8 @@ def cpnr_result(
     """`cpnr`, with the polarity map, the noise model and the share of variance removed."""
     array = checked_lazy(data)
     extent = {"reduction": reduction, "volumetric": volumetric, "spacing_mm": spacing_mm}
-    job = _prepared(array, preset, strength, noise, seed, padding_value, **extent, threads=threads)
+    extent |= {"guide": guide, "threads": threads}
+    job = _prepared(array, preset, strength, noise, seed, padding_value, **extent)
     image, signs = job.run_with_polarity(array, threads, progress)
     areas = job.areas or find_flat_areas(array, padding_value=job.padding_value)
     return result_of(job, array, image, signs, areas)

@@ -13,6 +13,7 @@ from napari_cpnr.core.parallel import Progress, thread_map
 from napari_cpnr.denoise._cpnr.passes import Canvas
 from napari_cpnr.denoise._cpnr.plan import Plan
 from napari_cpnr.denoise._cpnr.trial import Slices, expected_edge_error
+from napari_cpnr.denoise._cpnr.user_guide import Guide
 from napari_cpnr.denoise._noise.flat_areas import FlatAreas
 from napari_cpnr.denoise._noise.grain import Grain
 from napari_cpnr.denoise._noise.model import NoiseModel, noise_settings, volume_shape
@@ -45,19 +46,20 @@ class Job:
     padding_value: float | None
     areas: FlatAreas | None
     doubts: tuple[str, ...]
+    guide: Guide | None = None
 
     @property
     def reach(self) -> tuple[int | None, ...]:
         """The overlap that a block needs in slices, rows and columns. None is the whole axis."""
         votes = self.plan.reach(self.strength)
-        within = None if len(self.plan.recipes) > 1 else votes + REACH
+        within = None if self.plan.needs_whole_slices else votes + REACH
         return (0 if self.slices is None else votes, within, within)
 
     def run(self, data: Array, threads: int | None, progress: Progress | None) -> Array:
         """Lazy if `data` is."""
         if is_lazy(data):
             return self._lazily(Job.run_block, data, np.float32, threads)
-        return self.run_block(data, threads=threads, progress=progress)
+        return self.run_block(data, *self._guides, threads=threads, progress=progress)
 
     def run_with_polarity(
         self, data: Array, threads: int | None, progress: Progress | None
@@ -66,11 +68,15 @@ class Job:
             signs = self._lazily(Job._polarity_of_block, data, np.int8, threads)
             return self.run(data, threads, progress), signs
         signs = np.empty(data.shape, np.int8)
-        return self.run_block(data, None, signs, threads, progress), signs
+        return self.run_block(
+            data, *self._guides, polarity=signs, threads=threads, progress=progress
+        ), signs
 
     def run_block(
         self,
         block: Array,
+        guide: Array | None = None,
+        *,
         origin: tuple[int, ...] | None = None,
         polarity: Array | None = None,
         threads: int | None = None,
@@ -80,7 +86,7 @@ class Job:
         """Denoise the part of the image that starts at `origin`, and has as many axes.
 
         It is as in the whole image, except within `reach` of a cut. Slices outside `core`, a box
-        of the whole image, may hold anything.
+        of the whole image, may hold anything. `guide` is the same part of the user's guide.
         """
         result = np.empty(block.shape, np.float32)
         start = origin or (0,) * block.ndim
@@ -91,6 +97,8 @@ class Job:
             number = slice_number(place, self.shape)
             shape = volume_shape(block[index].shape)
             canvas = self._canvas(block[index], (0, *place)[-3:], number, workers)
+            if guide is not None:
+                canvas = replace(canvas, guide=_as_guide(np.asarray(guide[index])).reshape(shape))
             if core is not None and self.slices is not None and len(self.plan.recipes) == 1:
                 canvas = replace(canvas, wanted=shifted(core, start)[-3])
             signs = None if polarity is None else polarity[index].reshape(shape)
@@ -102,6 +110,10 @@ class Job:
         return result
 
     def settings(self) -> dict[str, Any]:
+        guided = {}
+        if guidance := self.plan.guidance(self.strength):
+            source = "sliding-dct" if self.guide is None else self.guide.name
+            guided = {"guide": source, **asdict(guidance)}
         return {
             "preset": self.preset,
             "strength": self.strength,
@@ -115,6 +127,7 @@ class Job:
             "crossovers": [
                 {"cutoff_per_px": cutoff, "order": order} for cutoff, order in self.plan.crossovers
             ],
+            **guided,
         }
 
     def warnings(self, pixels: Array) -> tuple[str, ...]:
@@ -134,7 +147,7 @@ class Job:
 
     def own_warnings(self) -> tuple[str, ...]:
         """Those that another filter, given the same noise model, would not share."""
-        if not self.has_noise:
+        if not self.has_noise or self.plan.guide_share is not None:  # a guide keeps small objects
             return self.doubts
         error = expected_edge_error(self.plan, self.strength, self.grain, self.slices)
         if error <= _WORSE_AT_EDGES:
@@ -146,13 +159,21 @@ class Job:
             "filter. Remove less.",
         )
 
-    def _lazily(self, method: BlockFunction, data: Any, dtype: Any, threads: int | None) -> Any:
-        of_block = partial(method, replace(self, areas=None))  # tasks need not carry those
-        return mapped(of_block, [data], self.reach, dtype, threads=threads, takes_core=True)
+    @property
+    def _guides(self) -> list[Array]:
+        return [] if self.guide is None else [self.guide.pixels]
 
-    def _polarity_of_block(self, block: Array, **place: Any) -> Array:
+    def _lazily(self, method: BlockFunction, data: Any, dtype: Any, threads: int | None) -> Any:
+        of_block = partial(
+            method, replace(self, areas=None, guide=None)
+        )  # tasks need not carry those
+        return mapped(
+            of_block, [data, *self._guides], self.reach, dtype, threads=threads, takes_core=True
+        )
+
+    def _polarity_of_block(self, block: Array, *guide: Array, **place: Any) -> Array:
         signs = np.empty(block.shape, np.int8)
-        self.run_block(block, polarity=signs, **place)
+        self.run_block(block, *guide, polarity=signs, **place)
         return signs
 
     def _canvas(self, image: Array, origin: tuple[int, ...], number: int, threads: int) -> Canvas:
@@ -171,6 +192,12 @@ class Job:
         apart = None if self.slices is None else self.slices.apart
         noise = NoiseMap(self.noise, self.grain, first_slice=number - origin[0])
         return Canvas(pixels, left_alone, noise, apart, threads, origin, number)
+
+
+def _as_guide(pixels: Array) -> Array:
+    """Values that float32 cannot hold become infinite, and so are overruled."""
+    with np.errstate(over="ignore"):
+        return np.ascontiguousarray(pixels, np.float32)
 
 
 def rounding_warnings(data: Array, noise: NoiseModel) -> tuple[str, ...]:

@@ -50,6 +50,8 @@ class Canvas:
         That of the first slice, counting through a whole series. It keys the random numbers.
     wanted
         The only slices that need a result, if not all do.
+    guide
+        A user's guide for these pixels, as float32.
     """
 
     pixels: Array
@@ -60,6 +62,7 @@ class Canvas:
     origin: tuple[int, ...] = (0, 0, 0)
     first_number: int = 0
     wanted: slice | None = None
+    guide: Array | None = None
 
 
 def vote(canvas: Canvas, recipe: Recipe, polarity: Array, progress: Progress) -> None:

@@ -13,21 +13,19 @@ from napari_cpnr.core.checks import (
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.random import checked_seed
 from napari_cpnr.denoise._cpnr import fit_strength
+from napari_cpnr.denoise._cpnr.choice import Case, choose_guided, choose_plan
 from napari_cpnr.denoise._cpnr.job import Job
 from napari_cpnr.denoise._cpnr.plan import Plan
 from napari_cpnr.denoise._cpnr.presets import fixed_plan
 from napari_cpnr.denoise._cpnr.recipe import MAX_STRENGTH, Recipe
-from napari_cpnr.denoise._cpnr.restraint import safe_share_of_step
 from napari_cpnr.denoise._cpnr.trial import Slices
+from napari_cpnr.denoise._cpnr.user_guide import checked_guide
 from napari_cpnr.denoise._noise.estimate import grain_of, model_from, with_grain
 from napari_cpnr.denoise._noise.flat_areas import FlatAreas
-from napari_cpnr.denoise._noise.grain import Grain
 from napari_cpnr.denoise._noise.model import as_model, fitted_to
 from napari_cpnr.denoise._noise.neighbouring_slices import neighbour_warnings
 from napari_cpnr.denoise._noise.search import find_flat_areas
 from napari_cpnr.denoise._support.slices import check_volume
-
-_NEAR_ENOUGH = 0.02
 
 
 def prepare(
@@ -43,11 +41,14 @@ def prepare(
     spacing_mm: Any = None,
     threads: int | None = 1,
     areas: FlatAreas | None = None,
+    guide: Any = None,
+    fits_guide: bool = True,
 ) -> Job:
     """`data` is a checked image, and may be lazy: only a sample of it is read.
 
     With a `reduction`, `strength` multiplies whatever reaches it. `areas` are the flat areas of
-    `data`, if they are known.
+    `data`, if they are known. Unless it `fits_guide`, a user's guide is taken to have no noise
+    left, so that the steps are the same for any piece of an image.
     """
     strength = checked_number(strength, "strength", 0, MAX_STRENGTH)
     if reduction is not None:
@@ -61,6 +62,10 @@ def prepare(
         check_depth(slices, plan)
 
     uses_grain = plan is None or slices or reduction is not None or plan.recipes[0].graded_votes
+    if guide is not None:
+        if preset != "guided":
+            raise InputError("A guide is only for the preset guided. Choose that, or give none.")
+        guide = checked_guide(guide, data, padding_value)
     lacks_grain = model is None or (
         (model.correlation is None and not model.autocorrelation)
         or (slices and model.slice_correlation is None)
@@ -71,41 +76,23 @@ def prepare(
     model, doubts = fitted_to(model, shape)
     grain = grain_of(model) if slices else replace(grain_of(model), between=0.0)
 
-    aim = reduction
-    if aim is None and plan is None:
-        aim = fit_strength.usual_share(grain, slices if preset == "default" else None)
-    plan, unit_strength = _aimed(preset, plan, aim, grain, slices)
-    if reduction is not None:
-        reached = fit_strength.expected_share(plan, unit_strength, grain, slices)
-        if reached < reduction - _NEAR_ENOUGH:
-            aim = reached
-            doubts += (
-                f"This preset can remove only about {reached:.0%} of such noise, not the "
-                f"{reduction:.0%} asked for."
-                + (" The preset default reaches further." if preset != "default" else ""),
-            )
-    elif preset == "default" and areas and areas.are_crowded and not slices:
-        safe = safe_share_of_step(data, plan, areas, model, grain, padding_value)
-        if safe < 1:
-            (recipe,), aim = plan.recipes, None
-            plan = Plan((replace(recipe, step=round(safe * recipe.step, 3)),))
-            doubts += (
-                "The image is so crowded, for noise of this grain, that removing half of the "
-                f"variance would add more error than it took away. The steps were cut to {safe:.0%}"
-                " of their size. The preset guided does better here.",
-            )
-    if slices:
+    if slices or (guide is not None and fits_guide):
         areas = areas or find_flat_areas(data, padding_value=padding_value, threads=threads)
+    case = Case(data, model, grain, slices, areas, padding_value)
+    if preset == "guided":
+        chosen = choose_guided(case, reduction, guide, fits_guide)
+    else:
+        chosen = choose_plan(case, preset, plan, reduction)
+    doubts += chosen.warnings
+    if slices:
         doubts += neighbour_warnings(data, areas, slices.apart)
     return Job(
         shape=shape,
         preset=preset if isinstance(preset, str) else "custom",
-        plan=plan,
-        strength=min(strength * unit_strength, MAX_STRENGTH),
+        plan=chosen.plan,
+        strength=min(strength * chosen.strength, MAX_STRENGTH),
         reduction=reduction,
-        aim=aim and round(aim - fit_strength.SPARE * (reduction is None), 3)
-        if strength == 1
-        else None,
+        aim=chosen.aim if strength == 1 else None,
         noise=model,
         grain=grain,
         slices=slices,
@@ -113,6 +100,7 @@ def prepare(
         padding_value=padding_value,
         areas=areas,
         doubts=doubts,
+        guide=guide,
     )
 
 
@@ -149,14 +137,3 @@ def slices_of(shape: tuple[int, ...], volumetric: Any, spacing_mm: Any) -> Slice
     if not (apart and row and column):
         return Slices(shape[-3], 1.0)
     return Slices(shape[-3], round(2 * apart / (row + column), 6))
-
-
-def _aimed(
-    preset: str | Recipe, plan: Plan | None, aim: float | None, grain: Grain, slices: Slices | None
-) -> tuple[Plan, float]:
-    """The plan, and the strength at which it removes the share `aim`."""
-    if plan is not None:
-        return plan, 1.0 if aim is None else fit_strength.strength_for(plan, grain, aim, slices)
-    if preset == "multiscale":
-        return fit_strength.pyramid_plan(grain, aim, slices), 1.0
-    return Plan((fit_strength.graded_recipe(grain, aim, slices),)), 1.0

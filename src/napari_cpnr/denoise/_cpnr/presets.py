@@ -13,7 +13,7 @@ from napari_cpnr.denoise._cpnr.recipe import Recipe
 from napari_cpnr.denoise._noise.grain import USUAL_CORRELATION, Grain
 
 DESCRIPTIONS = {
-    "default": "Our best all-round setting. It halves the variance, whatever the noise's grain.",
+    "default": "Quick, and votes by lines alone. It halves the variance of noise of any grain.",
     "low": "The dissertation's low-frequency set. It softens fine detail: meant for blending.",
     "mid": "The dissertation's mid-frequency set.",
     "high": "The dissertation's high-frequency set: the sharpest, and the mildest.",
@@ -22,6 +22,8 @@ DESCRIPTIONS = {
     "mdct": "The dissertation's set for MDCT projections, before reconstruction.",
     "cbct": "The dissertation's set for CBCT projections, before reconstruction.",
     "multiscale": "Halves coarse noise as well as fine, so that the texture stays as it was.",
+    "guided": "The better choice for most images. A strong denoiser votes too, so edges gain most "
+    "and the texture stays natural. It takes several times as long as default.",
 }
 PRESETS = tuple(DESCRIPTIONS)
 
@@ -35,6 +37,7 @@ BLENDS = {
 COMPOUND = {
     **{name: f"blends {', '.join(parts)}. Vary those" for name, (parts, _) in BLENDS.items()},
     "multiscale": "runs one recipe for each scale. Vary default",
+    "guided": "fits its steps to the noise and the guide. Vary its strength or reduction",
 }
 
 
@@ -44,7 +47,7 @@ def preset_recipe(preset: str = "default", *, correlation: float | None = None) 
     Parameters
     ----------
     preset
-        Any of `PRESETS` but the blends and "multiscale", which are made of several recipes.
+        Any of `PRESETS` but the blends, "multiscale" and "guided", which are more than one recipe.
     correlation
         Of the noise in neighbouring pixels, as in ``NoiseModel.correlation``. It sets the mask
         and the step of "default". None stands for usual, fine-grained noise.

@@ -14,6 +14,7 @@ from napari_cpnr.denoise._cpnr.prepare import prepare
 from napari_cpnr.denoise._cpnr.presets import PRESETS
 from napari_cpnr.denoise._cpnr.recipe import MAX_STRENGTH
 from napari_cpnr.denoise._filters.filter import FOLLOW_NOISE, Filter, Parameter, Run
+from napari_cpnr.denoise._filters.named_guide import resolved_guide
 from napari_cpnr.denoise._noise.estimate import with_grain
 from napari_cpnr.denoise._noise.scene import Scene
 from napari_cpnr.denoise._support.gaps import SliceFilter, filter_slices
@@ -32,7 +33,9 @@ def _cpnr_job(data: Array, run: Run, preset: Any, strength: float, **extent: Any
     noise = with_grain(scene.noise, scene.areas)  # the same for every part of the image
     if extent.get("volumetric") and scene.spacing_mm:
         extent["spacing_mm"] = scene.spacing_mm[-data.ndim :]
-    return prepare(data, preset, strength, noise, run.seed, run.padding_value, **extent)
+    guide = resolved_guide(extent.pop("guide", None), data, run.padding_value)
+    given = (preset, strength, noise, run.seed, run.padding_value)
+    return prepare(data, *given, guide=guide, fits_guide=False, **extent)
 
 
 def _bilateral_defaults(scene: Scene, given: Given) -> dict[str, Any]:
@@ -97,12 +100,15 @@ _FILTERS = (
             Parameter("strength", "Passes ×", "Multiplies the preset's number of passes."),
             Parameter("reduction", "Share", "Of the variance to remove at strength 1, 0 to 0.95."),
             Parameter("volumetric", "3-D", "Vote across slices too.", bool),
+            Parameter("guide", "Guide", "For guided: module:function or file.py:function.", str),
         ),
         scaled="strength",
         defaults=lambda _scene, _given: {"preset": "default", "strength": 1.0},
         function=_cpnr,
         most_strength=MAX_STRENGTH,
-        doubts=lambda data, run, **values: _cpnr_job(data, run, **values).own_warnings(),
+        doubts=lambda data, run, guide=None, **values: _cpnr_job(
+            data, run, **values
+        ).own_warnings(),
     ),
     Filter(
         name="sliding-dct",
@@ -113,7 +119,7 @@ _FILTERS = (
             Parameter(
                 "strength",
                 "Share of the change",
-                "1 aims at the least error. Less mixes the original back in, and more multiplies σ.",
+                "1 aims at the least error. Less mixes the original back in; more multiplies σ.",
             ),
             Parameter("volumetric", "3-D: blocks through slices too", "Or through views.", bool),
         ),

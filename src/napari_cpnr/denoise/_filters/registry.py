@@ -5,11 +5,11 @@ from functools import cache
 from importlib import metadata
 from typing import Any
 
-from napari_cpnr.core.calls import described
+from napari_cpnr.core.calls import described, name_of
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.denoise._filters.catalogue import FILTERS
 from napari_cpnr.denoise._filters.filter import Filter
-from napari_cpnr.denoise._filters.user_filters import loaded, name_of, own_filter
+from napari_cpnr.denoise._filters.user_filters import loaded, own_filter
 
 ENTRY_POINTS = "napari_cpnr.filters"
 

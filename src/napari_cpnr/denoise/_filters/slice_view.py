@@ -14,6 +14,7 @@ from napari_cpnr.denoise._cpnr.functions import CpnrResult, result_of
 from napari_cpnr.denoise._cpnr.prepare import prepare
 from napari_cpnr.denoise._filters.apply import FilterResult, filter_result
 from napari_cpnr.denoise._filters.filter import Setup
+from napari_cpnr.denoise._filters.named_guide import resolved_guide
 from napari_cpnr.denoise._filters.registry import find_filter
 from napari_cpnr.denoise._noise.estimate import with_grain
 from napari_cpnr.denoise._noise.flat_areas import FlatAreas
@@ -31,6 +32,7 @@ class SliceView:
     def __init__(self) -> None:
         self._scene: Scene | None = None
         self._slice: tuple[Index, FlatAreas | None] | None = None
+        self._named: tuple[str, Any] | None = None
 
     def result(
         self,
@@ -64,6 +66,7 @@ class SliceView:
     def _cpnr(
         self, data: Any, index: Index, scene: Scene, progress: Progress, arguments: dict[str, Any]
     ) -> CpnrResult:
+        arguments = {**arguments, "guide": self._guide(data, arguments.get("guide"), scene)}
         job = prepare(
             data, noise=with_grain(scene.noise, scene.areas), areas=scene.areas, **arguments
         )
@@ -72,12 +75,24 @@ class SliceView:
         block = checked_image(read_box(data, box))
         signs, origin = np.empty(block.shape, np.int8), (*(span.start for span in box), 0, 0)
         core = (*(slice(at, at + 1) for at in index), *(slice(0, n) for n in data.shape[-2:]))
-        image = job.run_block(block, origin, signs, None, progress, core)
+        guide = None if job.guide is None else read_box(job.guide.pixels, box)
+        image = job.run_block(
+            block, guide, origin=origin, polarity=signs, progress=progress, core=core
+        )
         at = tuple(i - span.start for i, span in zip(index, box, strict=True))
         areas = self._areas(block[at], index, scene)
         return result_of(
             job, block[at], image[at], signs[at], areas, of_slice(job.noise, index, data.shape)
         )
+
+    def _guide(self, data: Any, given: Any, scene: Scene) -> Any:
+        """A function is loaded once, and is run on a single image once, or on a stack lazily."""
+        if not isinstance(given, str):
+            return given
+        if self._named is None or self._named[0] != given:
+            source = data if data.ndim == 2 else as_readable(data)
+            self._named = (given, resolved_guide(given, source, scene.padding_value))
+        return self._named[1]
 
     def _areas(self, pixels: Array, index: Index, scene: Scene) -> FlatAreas | None:
         known = self._slice

@@ -3,16 +3,14 @@
 import importlib
 import inspect
 import runpy
-import threading
 from collections.abc import Callable
-from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from napari_cpnr.core.calls import checked_call, described
+from napari_cpnr.core.calls import checked_call, described, name_of, one_at_a_time
 from napari_cpnr.core.checks import checked_lazy
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
@@ -25,7 +23,6 @@ from napari_cpnr.denoise._support.slices import check_grey
 
 MOST_STRENGTH = 1e9  # nothing is known of its units
 
-_LOCK = threading.RLock()
 _Argument = inspect.Parameter
 _FORM = "It must be like f(image, strength), and return an image of the same shape."
 
@@ -51,11 +48,6 @@ def own_filter(function: Callable[..., Any], name: str | None = None) -> Filter:
         most_strength=MOST_STRENGTH,
         is_own=True,
     )
-
-
-def name_of(function: Any) -> str:
-    named = function.func if isinstance(function, partial) else function
-    return str(getattr(named, "__name__", type(named).__name__)).strip("<>")
 
 
 def loaded(reference: str) -> Callable[..., Any]:
@@ -129,7 +121,7 @@ def _run(
         def filter_slice(image: Array, _threads: int, done: Progress) -> Array:
             seeded = {"seed": int(next(own))} if takes_seed else {}
             whole = filled_from_nearest(image, np.isnan(image))
-            with _one_at_a_time():
+            with one_at_a_time():
                 result = checked_call(
                     lambda copy: function(copy, *by_place, **values, **seeded), whole, name
                 )
@@ -141,8 +133,3 @@ def _run(
     if is_lazy(array):
         return mapped(filter_block, [array])
     return filter_block(array, (0,) * array.ndim, run.progress)
-
-
-def _one_at_a_time() -> AbstractContextManager[Any]:
-    """A user's function need not be safe for threads. By name, a task need not carry the lock."""
-    return _LOCK

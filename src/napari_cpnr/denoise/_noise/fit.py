@@ -61,7 +61,13 @@ def fit_model(intensity: Array, variance: Array, kind: str) -> NoiseModel:
 
 
 def _centre(group: Array, intensity: Array, variance: Array) -> tuple[float, float]:
-    return float(np.median(intensity[group])), float(np.median(variance[group]))
+    return _median(intensity[group]), _median(variance[group])
+
+
+def _median(values: Array) -> float:
+    """NumPy's own spends most of its time on checks, and this is called hundreds of times."""
+    ordered = np.sort(values)
+    return float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
 
 
 def _line(levels: Array, variances: Array, sizes: Array) -> NoiseModel:

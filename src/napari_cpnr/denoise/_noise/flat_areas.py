@@ -8,7 +8,7 @@ import numpy as np
 from napari_cpnr.core.image import Array
 from napari_cpnr.core.lazy import is_lazy
 from napari_cpnr.denoise._noise.fit import intensity_groups
-from napari_cpnr.denoise._noise.tiles import Tiles, detrended, masked_noise
+from napari_cpnr.denoise._noise.tiles import Tiles, masked_noise, power_spectra, variances
 
 _AIR_HU = (-1100, -850)
 ABOVE_AIR_HU = -500
@@ -74,9 +74,12 @@ class FlatAreas:
         each = {name: held[kept] for name in names if (held := getattr(self, name)) is not None}
         return replace(self, tiles=self.tiles.only(kept), **each)
 
-    def noise_in(self, values: Array) -> Array:
-        """Take the level and any trend out of values that were read at the tiles."""
-        return detrended(values) if self.mask is None else masked_noise(values, self.mask)
+    def _variances(self, values: Array) -> Array:
+        """Of values that were read at the tiles, with what their level and trend take put back."""
+        if self.mask is None:
+            return variances(values)
+        power = power_spectra(masked_noise(values, self.mask))
+        return (power.sum(axis=(1, 2)) + (power[:, 0, 1] + power[:, 1, 0]) / 2) / power[0].size
 
     def purest(self) -> Self:
         """The areas in which a filter's work is best measured."""
@@ -105,12 +108,13 @@ class FlatAreas:
         is computed in a few slices only.
         """
         areas = self.purest().in_few_slices() if is_lazy(after) else self.purest()
-        first, second = (
-            np.mean(areas.noise_in(areas.tiles.read(image)) ** 2, axis=(1, 2))
-            for image in (before, after)
-        )
-        weights = areas.weights()
-        return float(np.sum(weights * (first - second)) / np.sum(weights * areas.variance))
+        return areas.share_lost(areas.tiles.read(before), areas.tiles.read(after))
+
+    def share_lost(self, before: Array, after: Array) -> float:
+        """As `variance_removed`, from values that were read at the tiles."""
+        first, second = self._variances(before), self._variances(after)
+        weights = self.weights()
+        return float(np.sum(weights * (first - second)) / np.sum(weights * self.variance))
 
 
 def is_ct(values: Array, measured_values: Array) -> bool:

@@ -44,6 +44,14 @@ class NoiseMap:
         with np.errstate(over="ignore"):
             return np.float32(offset * (scale * shrink) ** 2), table.astype(np.float32)
 
+    def sigma(self, pixels: Array, corner: tuple[int, ...]) -> Array:
+        """The float32 σ of finite `pixels`, which start at `corner` of the whole volume."""
+        sigma = np.empty(pixels.shape, np.float32)
+        intensity = pixels if self.model.kind != "constant" else 0
+        np.minimum(self.model.sigma(intensity) * self.share, 3e38, out=sigma, casting="unsafe")
+        self.follow_field(sigma, corner)
+        return sigma
+
     def follow_field(self, sigma: Array, corner: tuple[int, ...]) -> None:
         """Multiply `sigma`, which starts at `corner` of the whole volume, by the model's fields."""
         if not (self.model.field or self.model.slice_field or self.model.slice_factors):

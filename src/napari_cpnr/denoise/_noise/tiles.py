@@ -11,12 +11,14 @@ from scipy import fft
 
 from napari_cpnr.core.image import Array
 from napari_cpnr.core.lazy import from_slices, is_large, is_lazy
+from napari_cpnr.denoise._noise.spectrum import LOWEST_RING, rings
 from napari_cpnr.denoise._support.padding import unmeasured
 
 SAMPLE_PIXELS = 2**19  # enough for σ to 1%, so the cost does not grow with the image
 QUICK_SAMPLE_PIXELS = 2**17  # enough to check a run
 # The reading does not grow either, where the image is on disk.
 _MOST_SLICES, _MOST_SLICES_IF_LARGE = 64, 16
+_TREND_TERMS = 6
 
 
 @dataclass(frozen=True)
@@ -184,6 +186,13 @@ def detrended(values: Array) -> Array:
 def power_spectra(residuals: Array) -> Array:
     """Each tile's squared cosine coefficients. Their mean is the tile's variance."""
     return cosine_spectra(residuals) ** 2
+
+
+def variances(values: Array, *, restored: bool = True) -> Array:
+    """About each tile's quadratic trend. The trend takes some noise, which can be `restored`."""
+    power = power_spectra(detrended(values))
+    lowest = power[:, rings(values.shape[-1]) == LOWEST_RING].mean(axis=1)
+    return (power.sum(axis=(1, 2)) + restored * _TREND_TERMS * lowest) / power[0].size
 
 
 def cosine_spectra(residuals: Array) -> Array:

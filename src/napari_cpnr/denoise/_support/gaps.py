@@ -9,6 +9,7 @@ from scipy import ndimage
 
 from napari_cpnr.core.checks import checked_lazy, checked_padding
 from napari_cpnr.core.image import Array
+from napari_cpnr.core.jit import kernel
 from napari_cpnr.core.lazy import is_lazy
 from napari_cpnr.core.overlap import by_slices
 from napari_cpnr.core.parallel import Progress
@@ -35,6 +36,33 @@ def filled_from_nearest(image: Array, gaps: Array) -> Array:
         return np.zeros_like(image)
     nearest = ndimage.distance_transform_edt(gaps, return_distances=False, return_indices=True)
     return image[tuple(nearest)]
+
+
+def roughly_filled(pixels: Array, gaps: Array) -> Array:
+    """A copy of float32 slices, with each gap filled from the nearest pixel along rows and columns.
+
+    It is many times quicker than `filled_from_nearest`, and needs less memory.
+    """
+    filled = np.where(gaps, np.float32(0), pixels)
+    for image, missing in zip(filled, gaps, strict=True):
+        steps = missing * np.uint16(2**16 - 2)
+        _spread(image, steps, 1)
+        _spread(image, steps, -1)
+    return filled
+
+
+@kernel
+def _spread(image: Array, steps: Array, way: int) -> None:
+    """Sweep once from a corner, taking each value from the neighbour that is nearer to a pixel."""
+    rows, columns = image.shape
+    for y in range(rows) if way > 0 else range(rows - 1, -1, -1):
+        for x in range(columns) if way > 0 else range(columns - 1, -1, -1):
+            if steps[y, x] == 0:
+                continue
+            if 0 <= y - way < rows and steps[y - way, x] + 1 < steps[y, x]:
+                steps[y, x], image[y, x] = steps[y - way, x] + 1, image[y - way, x]
+            if 0 <= x - way < columns and steps[y, x - way] + 1 < steps[y, x]:
+                steps[y, x], image[y, x] = steps[y, x - way] + 1, image[y, x - way]
 
 
 def filter_slices(

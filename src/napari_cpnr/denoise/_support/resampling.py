@@ -8,6 +8,7 @@ from napari_cpnr.core.jit import inlined, kernel
 TAPS = np.array([1, 4, 6, 4, 1]) / 16
 
 _OUTER, _INNER, _MIDDLE = (np.float32(tap) for tap in TAPS[:3])
+_ONE, _TWO = np.uint64(1), np.uint64(2)  # unsigned indices let the loops vectorise
 
 
 def halved(pixels: Array) -> Array:
@@ -47,10 +48,11 @@ def _halve(pixels: Array, result: Array) -> None:
             )
         for x in (-2, -1, columns, columns + 1):
             line[x + 2] = inner[_mirrored(x, columns)]
-        for x in range(len(out)):
-            near = line[2 * x :]
-            outer = _OUTER * near[0] + _OUTER * near[4]
-            out[x] = outer + _INNER * near[1] + _MIDDLE * near[2] + _INNER * near[3]
+        for i in range(np.uint64(len(out))):
+            at = _TWO * i
+            outer = _OUTER * line[at] + _OUTER * line[at + _TWO + _TWO]
+            beside = _INNER * line[at + _ONE] + _INNER * line[at + _TWO + _ONE]
+            out[i] = outer + beside + _MIDDLE * line[at + _TWO]
 
 
 @kernel
@@ -69,8 +71,9 @@ def _add_doubled(coarse: Array, fine: Array) -> None:
             inner[i] = beside * (above[i] + below[i]) + centre * middle[i]
         line[0] = inner[_mirrored(-2, columns) // 2]
         line[count + 1] = inner[_mirrored(2 * count, columns) // 2]
-        for x in range(count):
-            near = line[x:]
-            out[2 * x] += two * (_OUTER * (near[0] + near[2]) + _MIDDLE * near[1])
-            if 2 * x + 1 < columns:
-                out[2 * x + 1] += half * (near[1] + near[2])
+        for i in range(np.uint64(columns // 2)):
+            left, here, right = line[i], line[i + _ONE], line[i + _TWO]
+            out[_TWO * i] += two * (_OUTER * (left + right) + _MIDDLE * here)
+            out[_TWO * i + _ONE] += half * (here + right)
+        if columns % 2:
+            out[-1] += two * (_OUTER * (line[-3] + line[-1]) + _MIDDLE * line[-2])
