@@ -15,7 +15,7 @@ from napari_cpnr.core.memory import memory_bytes
 from napari_cpnr.core.parallel import thread_count
 
 import pages
-from timing import arithmetic, contests, growth, inputs, waits
+from timing import arithmetic, contests, growth, guided, inputs, waits
 
 THREADS = thread_count(None)
 
@@ -45,6 +45,7 @@ if __name__ == "__main__":
     parts = {
         "hardware": lambda: (hardware(), []),
         "peers": peers,
+        "guided": lambda: guided.table(THREADS),
         "waits": waits.table,
         "growth": growth.table,
         "arithmetic": arithmetic.table,

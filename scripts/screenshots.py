@@ -1,15 +1,21 @@
 """Take the docs' screenshots, in a real window, from the generated samples.
 
 Run with ``xvfb-run -a -s "-screen 0 1920x1080x24" .venv/bin/python scripts/screenshots.py``.
+Name some, such as noise, to take only those.
 """
 
+import sys
 import time
 from pathlib import Path
 
+import numpy as np
 from PIL import Image
 from qtpy.QtWidgets import QApplication
 
+import napari_cpnr
 from napari_cpnr import Roi, phantoms
+from napari_cpnr.phantoms._crowded import crowded_object
+from napari_cpnr.phantoms._noise import blurred_noise
 from napari_cpnr.widgets._docking import opened
 from napari_cpnr.widgets._launch import open_viewer
 
@@ -57,6 +63,7 @@ def with_sample(key: str, widget: str):
 
 def denoise() -> None:
     viewer, widget = with_sample("cbct", "CPNR")
+    widget.preset.value = "guided"
     widget.volumetric.value = widget.add_removed.value = True
     widget.run()
     settle(widget)
@@ -66,6 +73,21 @@ def denoise() -> None:
     settle()
     viewer.scene.camera.center, viewer.scene.camera.zoom = (0, 115, 155), 2.6
     save(viewer, "denoise")
+
+
+def noise() -> None:
+    rng, shape = np.random.default_rng(0), (320, 320)
+    foam = (
+        40 + 130 * crowded_object("foam", shape, 36, 1.4, rng) + 11 * blurred_noise(shape, 1, rng)
+    )
+    viewer = open_viewer([napari_cpnr.Image(foam, 0.02, {"name": "Foam"})])
+    viewer.window.resize(1366, 768)
+    (widget,) = viewer.window.dock_widgets.values()
+    widget.preset.value = "guided"
+    settle()
+    widget.noise_view.button.native.click()
+    settle(widget)
+    save(viewer, "noise")
 
 
 def measure() -> None:
@@ -96,5 +118,6 @@ def compare() -> None:
 
 
 if __name__ == "__main__":
-    for take in (cpnr, denoise, measure, compare):
-        take()
+    for take in (cpnr, denoise, noise, measure, compare):
+        if take.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            take()

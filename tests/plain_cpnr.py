@@ -65,7 +65,7 @@ def graded_margins(volume, *, length, order, weight_threshold, volumetric):
 
 
 def guided_change(image, guide, lines, settings):
-    """For white noise of σ = 1, with every random magnitude at its mean. `lines` is their change."""
+    """For white noise of σ = 1, with random magnitudes at their mean. `lines` is their change."""
     taps = np.outer(*[np.array([1, 4, 6, 4, 1]) / 16] * 2)
     wide = ndimage.correlate(np.pad(guide, 4, "reflect"), taps)
     steepest = ndimage.maximum_filter(np.hypot(*np.gradient(wide)), 3)[4:-4, 4:-4]

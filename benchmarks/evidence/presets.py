@@ -30,6 +30,13 @@ def round_objects(shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
     return truth, from_rim
 
 
+def efficiency(before: np.ndarray, after: np.ndarray) -> float:
+    """At half Nyquist: the coherence of flat noise with what a filter makes of it."""
+    ring = np.abs(np.hypot(*np.meshgrid(*[fft.fftfreq(before.shape[-1])] * 2)) - 0.25) < 0.015
+    first, second = (fft.fft2(each)[:, ring] for each in (before, after))
+    return abs(np.vdot(first, second)) ** 2 / np.sum(abs(first) ** 2) / np.sum(abs(second) ** 2)
+
+
 def targets() -> pages.Part:
     rng = np.random.default_rng(4)
     truth, from_rim = round_objects((512, 512))
@@ -37,11 +44,7 @@ def targets() -> pages.Part:
     error = denoise.cpnr(truth + noise) - truth
     in_flat = 1 - left(noise[:, flat], error[:, flat])
     at_edges = 1 - error.var(axis=0)[edge].mean() / noise.var(axis=0)[edge].mean()
-    ring = np.abs(np.hypot(*np.meshgrid(*[fft.fftfreq(512)] * 2)) - 0.25) < 0.015
-    before, after = (fft.fft2(each)[:, ring] for each in (noise, denoise.cpnr(noise)))
-    efficiency = (
-        abs(np.vdot(before, after)) ** 2 / np.sum(abs(before) ** 2) / np.sum(abs(after) ** 2)
-    )
+    kept = efficiency(noise, denoise.cpnr(noise))
 
     balls, from_skin = round_objects((56, 200, 200))
     noisy, skin = balls + blurred_noise(balls.shape, 0.6, rng), from_skin < 2
@@ -58,7 +61,7 @@ def targets() -> pages.Part:
         ("the share removed at edges, over that", at_edges / in_flat, 0.85, np.inf),
         ("mean squared error at edges, in σ²", left(noise[:, edge], error[:, edge]), 0, 0.62),
         ("excess kurtosis", stats.kurtosis(error[:, flat], axis=None), -0.2, 0.2),
-        ("efficiency at half Nyquist", efficiency, 0.96, 1),
+        ("efficiency at half Nyquist", kept, 0.96, 1),
         (
             "3-D, with σ given: share removed in flat areas",
             1 - np.mean(deep[from_skin > 10] ** 2),
@@ -70,8 +73,13 @@ def targets() -> pages.Part:
         ("`multiscale`: share of the NPS removed at ⅛ of Nyquist", cut, 0.3, 1),
         ("the change in its mean frequency, as a share", means[1] / means[0] - 1, -0.05, 0.05),
     ]
+    return against_aims(found)
+
+
+def against_aims(found: list[tuple[str, float, float, float]], digits: int = 2) -> pages.Part:
+    """From each figure's name, its value, and the least and the most that it should be."""
     rows = [
-        [name, f"{value:.2f}", f"±{high}" if low < 0 else f"≥ {low}" if low else f"≤ {high}"]
+        [name, f"{value:.{digits}f}", f"±{high}" if low < 0 else f"≥ {low}" if low else f"≤ {high}"]
         for name, value, low, high in found
     ]
     missed = [name for name, value, low, high in found if not low <= value <= high]
@@ -92,10 +100,10 @@ def each_preset() -> pages.Part:
     for preset in denoise.PRESETS:
         in_chest = 1 - left(chest - truth, denoise.cpnr(chest, preset=preset) - truth)
         flat = denoise.cpnr(noise, preset=preset)[INNER]
-        kept = ", ".join(f"{faint_contrast_kept(noise, preset, px):.0%}" for px in (16, 8, 4))
+        kept = ", ".join(f"{faint_contrast_kept(noise, preset, px):.0%}" for px in (32, 16, 8, 4))
         shares = (f"{each:.0%}" for each in (in_chest, 1 - left(noise[INNER], flat)))
         rows.append([f"`{preset}`", *shares, f"{stats.kurtosis(flat, axis=None):+z.1f}", kept])
-    header = ["preset", "chest", "flat", "excess kurtosis", "contrast kept at 16, 8 and 4 px"]
+    header = ["preset", "chest", "flat", "excess kurtosis", "contrast kept at 32, 16, 8 and 4 px"]
     return pages.table(header, rows), []
 
 

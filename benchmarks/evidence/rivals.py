@@ -1,5 +1,6 @@
 """CPNR and its rivals at matched noise, as the comparison scores them."""
 
+import hashlib
 import sys
 from collections.abc import Callable
 
@@ -12,10 +13,10 @@ from napari_cpnr.phantoms._noise import blurred_noise
 
 import pages
 from evidence.presets import round_objects
-from timing.environments import make_importable
+from timing.environments import bm3d
 
 SHARES = (0.5, 0.75)
-METHODS = ("cpnr", "bilateral", "wavelet", "diffusion", "non-local-means")
+METHODS = ("cpnr", "guided", "sliding-dct", "bilateral", "wavelet", "diffusion", "non-local-means")
 # Each figure's heading, its format, and how good a value is.
 COLUMNS = {
     "edge_error": ("error at edges, σ²", ".2f", np.negative),
@@ -40,18 +41,17 @@ def scenes() -> dict[str, np.ndarray]:
 
 
 def bm3d_for(image: np.ndarray) -> Callable[[np.ndarray, float], np.ndarray]:
-    """Told the noise's spectrum, as CPNR is. Its strength is the share of σ that it is told of."""
-    make_importable("bm3d", "bm4d")
-    vars(np).setdefault("trapz", np.trapezoid)  # it uses a name that NumPy has dropped
-    from bm3d import bm3d
-
-    model = denoise.estimate_noise(image)
+    """Told the noise's spectrum, and run at full strength. Its strength mixes that result in."""
+    model, known = denoise.estimate_noise(image), {}
     sigma, grain = float(model.sigma(np.median(image))), grain_of(model)
 
-    def filtered(pixels: np.ndarray, strength: float = 0.5) -> np.ndarray:
-        half = grain.spectrum((1, *pixels.shape))[0]
-        power = np.hstack([half, half[:, (pixels.shape[1] - 1) // 2 : 0 : -1]]) * pixels.size
-        return sigma * bm3d(pixels / sigma, power * strength**2)
+    def filtered(pixels: np.ndarray, strength: float = 0.4) -> np.ndarray:
+        key = (pixels.shape, hashlib.sha256(pixels.tobytes()).digest())
+        if key not in known:  # tuning asks for the same pixels at many strengths
+            half = grain.spectrum((1, *pixels.shape))[0]
+            power = np.hstack([half, half[:, (pixels.shape[1] - 1) // 2 : 0 : -1]]) * pixels.size
+            known[key] = sigma * bm3d()(pixels / sigma, power)
+        return pixels + strength * (known[key] - pixels)
 
     return filtered
 
@@ -81,14 +81,14 @@ def cells(card: compare.Scorecard, key: str) -> dict[str, str]:
 def table() -> pages.Part:
     rows = []
     for scene, image in scenes().items():
-        methods, found = [*METHODS, compare.Method(bm3d_for(image), "BM3D")], []
+        methods, found = [*METHODS, compare.Method(bm3d_for(image), "BM3D, mixed back")], []
         for share in SHARES:
             card = compare.scorecard(compare.matched(image, methods, reduction=share))
             found.append({key: cells(card, key) for key in COLUMNS})
             if card.comparison.failures:
                 raise RuntimeError(card.comparison.failures)
             print(scene, share, card.comparison.warnings, file=sys.stderr)
-        for number, name in enumerate([*METHODS, "BM3D"]):
+        for number, name in enumerate([*METHODS, "BM3D, mixed back"]):
             pairs = (" / ".join(each[key].get(name, "–") for each in found) for key in COLUMNS)
             rows.append([scene * (number == 0), title_of(name), *pairs])
     return pages.table(["image", "filter", *(title for title, _, _ in COLUMNS.values())], rows), []

@@ -5,13 +5,21 @@ import shutil
 import subprocess
 import sys
 import venv
+from collections.abc import Callable
+from functools import cache
+from importlib import import_module
 from importlib.metadata import version
+from io import BytesIO
 from pathlib import Path
+from types import ModuleType
+from zipfile import ZipFile
 
+import numpy as np
 from platformdirs import user_cache_path
 
 FOLDER = user_cache_path("napari-cpnr") / "peers"
 _APART = {"itk-rtk": "2.7.0.post1", "pylinac": "3.49.0"}
+_FIRST_RELEASE = "765b393"
 _BESIDE = {"bm3d": "4.0.3", "bm4d": "4.2.5"}
 
 
@@ -40,8 +48,36 @@ def make_importable(*packages: str) -> None:
     sys.path.append(str(folder))
 
 
+@cache
+def bm3d() -> Callable[..., np.ndarray]:
+    """The function of the `bm3d` package, which is installed on first use."""
+    make_importable("bm3d", "bm4d")
+    vars(np).setdefault("trapz", np.trapezoid)  # it uses a name that NumPy has dropped
+    return import_module("bm3d").bm3d
+
+
+@cache
+def first_release() -> ModuleType:
+    """`denoise` as it was in release 0.1.0, from the git history. Call it before importing ours."""
+    if not (folder := FOLDER / f"napari-cpnr-{_FIRST_RELEASE}").exists():
+        line = [
+            "git",
+            "-C",
+            Path(__file__).parents[2],
+            "archive",
+            "--format=zip",
+            _FIRST_RELEASE,
+            "src",
+        ]
+        ZipFile(BytesIO(subprocess.run(line, capture_output=True, check=True).stdout)).extractall(
+            folder
+        )
+    sys.path.insert(0, str(folder / "src"))
+    return import_module("napari_cpnr.denoise")
+
+
 def version_of(package: str) -> str:
-    return _APART.get(package) or version(package)
+    return _APART.get(package) or _BESIDE.get(package) or version(package)
 
 
 def _installer(python: Path) -> list[str | Path]:

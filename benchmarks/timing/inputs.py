@@ -31,6 +31,12 @@ def small_radiograph() -> np.ndarray:
     return radiograph(2048)
 
 
+def ct_slice() -> np.ndarray:
+    from napari_cpnr import phantoms
+
+    return phantoms.cbct(size=512, slices=3).data[1]
+
+
 def volume(size: int = 128) -> np.ndarray:
     """A ball of 5 σ in white noise."""
     radius = np.linalg.norm(np.indices((size,) * 3, np.float32) - size / 2, axis=0)

@@ -11,6 +11,10 @@ def cpnr(image, threads):
     return denoise.cpnr(image, volumetric=image.ndim == 3, threads=threads)
 
 
+def sliding_dct(image, threads):
+    return denoise.sliding_dct(image, threads=threads)
+
+
 def polarity(image, threads):
     return denoise.polarity(image, length=9, order=2, threads=threads)
 

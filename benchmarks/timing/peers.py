@@ -75,3 +75,15 @@ def pylinac(_, _threads):
     phantom.analyze()
     found = {name.lower(): roi.pixel_value for name, roi in phantom.ctp404.rois.items()}
     return np.array([found[name.replace("polystyrene", "poly")] for name in inputs.INSERTS])
+
+
+def bm3d_told_sigma(image, _threads):
+    from timing.environments import bm3d
+
+    return bm3d()(image, inputs.SIGMA_RANGE)
+
+
+def first_release(image, threads):
+    from timing.environments import first_release
+
+    return first_release().cpnr(image, threads=threads)

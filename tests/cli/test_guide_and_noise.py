@@ -62,7 +62,9 @@ def test_the_noise_command_saves_the_estimate(capsys):
     flags = ["--flat", "flat.tif", "--sigma-map", "sigma.tif", "--json"]
     assert main(["noise", "in/scan.tif", "noise.png", *flags]) == 0
     seen = denoise.inspect_noise(DATA)
-    assert json.loads(capsys.readouterr().out)["noise_sigma"] == pytest.approx(5, rel=0.05)
+    assert json.loads(capsys.readouterr().out)["noise_sigma"] == seen.noise.sigma(
+        seen.typical_intensity
+    )
     np.testing.assert_array_equal(io.read("flat.tif").data, seen.flat)
     np.testing.assert_array_equal(io.read("sigma.tif").data, seen.sigma)
     assert Path("noise.png").read_bytes().startswith(b"\x89PNG")

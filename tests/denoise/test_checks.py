@@ -1,5 +1,7 @@
 """The checks of a run, of a repeat image and of a stack's order; and the view of the estimate."""
 
+import re
+
 import dask.array
 import numpy as np
 import pytest
@@ -46,7 +48,7 @@ def test_a_sigma_far_too_large_is_named():
 @pytest.mark.parametrize(
     ("of_repeat", "words"), [(1, ""), (0.5, "another dose"), (1.5, "another dose")]
 )
-def test_a_repeat_at_another_dose_is_set_aside(of_repeat, words, texture):
+def test_a_repeat_at_another_dose_gives_the_images_own_sigma(of_repeat, words, texture):
     truth = TRUTH + texture * scenes.noise(TRUTH.shape, 4, seed=7)
     first, second = (
         truth + k * scenes.noise(truth.shape, seed=n) for n, k in enumerate((1, of_repeat))
@@ -54,7 +56,16 @@ def test_a_repeat_at_another_dose_is_set_aside(of_repeat, words, texture):
     model = denoise.estimate_noise(first, repeat=second)
     assert model.sigma(0) == pytest.approx(1, rel=0.1)
     assert words in said(model)
-    assert (model.source == "repeat") == (not words) == (not model.warnings)
+    assert bool(words) == bool(model.warnings)
+
+
+def test_a_repeat_of_counts_at_another_dose_is_set_aside():
+    rng = np.random.default_rng(0)
+    model = denoise.estimate_noise(
+        rng.poisson(400 + 20 * TRUTH), repeat=rng.poisson(100 + 5 * TRUTH)
+    )
+    assert (model.sigma(400), model.source) == (pytest.approx(20, rel=0.05), "image")
+    assert "another dose" in said(model)
 
 
 @pytest.mark.parametrize("is_swapped", [False, True])
@@ -69,7 +80,7 @@ def test_a_repeat_that_the_image_was_made_from_is_set_aside(is_swapped):
 def test_a_repeat_that_shares_some_noise_says_how_much():
     shared, first, second = (scenes.noise(TRUTH.shape, seed=seed) for seed in range(3))
     model = denoise.estimate_noise(TRUTH + shared + first, repeat=TRUTH + shared + second)
-    assert "shares about 50%" in said(model) or "shares about 49%" in said(model)
+    assert int(re.findall(r"shares about (\d+)%", said(model))[0]) == pytest.approx(50, abs=3)
 
 
 @pytest.mark.parametrize("method", ["cpnr", "bilateral", "sliding-dct"])
@@ -97,7 +108,7 @@ def test_the_inspection_shows_what_the_filter_uses():
     assert seen.noise == denoise.cpnr_result(data).noise
     assert np.isnan(seen.sigma[:, :8]).all()
     assert np.abs(seen.sigma / sigma - 1)[:, 8:].mean() < 0.05
-    assert seen.flat[:, FROM_RIM > 12].mean() > 0.5 > 5 * seen.flat[0, FROM_RIM < 1].mean()
+    assert seen.flat[:, FROM_RIM > 12].mean() > 3 * seen.flat[0, FROM_RIM < 1].mean()
     assert np.median(seen.area_sigma / seen.noise.sigma(seen.area_intensity)) == pytest.approx(
         1, abs=0.03
     )

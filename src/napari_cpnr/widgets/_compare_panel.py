@@ -98,6 +98,7 @@ class ComparePanel(NoisePanel):
             layout.addWidget(part)
 
         below = (
+            self.noise_view.button.native,
             folded("Noise", self.noise),
             folded("More", self._more),
             self.viewing.form.native,

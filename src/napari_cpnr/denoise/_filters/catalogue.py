@@ -111,29 +111,6 @@ _FILTERS = (
         ).own_warnings(),
     ),
     Filter(
-        name="sliding-dct",
-        title="Sliding DCT",
-        description="Shrinks the cosine transform of every block. At strength 1 it aims at the "
-        "least error, and removes most of the noise.",
-        parameters=(
-            Parameter(
-                "strength",
-                "Share of the change",
-                "1 aims at the least error. Less mixes the original back in; more multiplies σ.",
-            ),
-            Parameter("volumetric", "3-D: blocks through slices too", "Or through views.", bool),
-        ),
-        scaled="strength",
-        defaults=lambda _scene, _given: {"strength": 1.0, "volumetric": False},
-        function=lambda data, run, strength, volumetric: sliding_dct.filtered(
-            data, run.scene, strength, volumetric, run.threads, run.progress
-        ),
-        most_strength=sliding_dct.MAX_STRENGTH,
-        doubts=lambda data, run, volumetric, **_: sliding_dct.own_warnings(
-            data, run.scene, volumetric
-        ),
-    ),
-    Filter(
         name="bilateral",
         title="Bilateral",
         description="Averages neighbours that are near both in place and in value.",
@@ -252,6 +229,29 @@ _FILTERS = (
         },
         function=_baseline(baselines.total_variation),
         most_strength=30,
+    ),
+    Filter(
+        name="sliding-dct",
+        title="Sliding DCT",
+        description="Shrinks the cosine transform of every block. At strength 1 it aims at the "
+        "least error, and removes most of the noise.",
+        parameters=(
+            Parameter(
+                "strength",
+                "Share of the change",
+                "1 aims at the least error. Less mixes the original back in; more multiplies σ.",
+            ),
+            Parameter("volumetric", "3-D: blocks through slices too", "Or through views.", bool),
+        ),
+        scaled="strength",
+        defaults=lambda _scene, _given: {"strength": 1.0, "volumetric": False},
+        function=lambda data, run, strength, volumetric: sliding_dct.filtered(
+            data, run.scene, strength, volumetric, run.threads, run.progress
+        ),
+        most_strength=sliding_dct.MAX_STRENGTH,
+        doubts=lambda data, run, volumetric, **_: sliding_dct.own_warnings(
+            data, run.scene, volumetric
+        ),
     ),
 )
 

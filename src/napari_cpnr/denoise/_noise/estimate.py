@@ -53,7 +53,7 @@ def estimate_noise(
         "constant". Given for rows and columns alone, it applies to every slice.
     repeat
         A second exposure of the same scene. The noise is read from the difference. If the repeat
-        is at another dose, or was made from the image, it is set aside with a warning.
+        is at another dose or shares the image's noise, a warning says so and what was done.
     kind
         "constant" for CT numbers, "linear" (``σ² = a·I + b``) for detector counts, "curve"
         for processed images, or "auto" to choose from the data. Only "auto" lets σ vary with
@@ -83,6 +83,8 @@ def estimate_noise(
             "The repeat must be a second exposure of the same scene, not a copy."
         )
     verdict = Verdict() if repeat is None or areas is None else judge_repeat(array, repeat, areas)
+    areas = areas and replace(areas, variance=verdict.own_share * areas.variance)
+    measured = measured and replace(measured, variance=verdict.own_share * measured.variance)
     if not verdict.serves:
         model = estimate_noise(array, region=region, kind=kind, padding_value=padding_value)
     elif measured is not None:

@@ -34,9 +34,10 @@ _PIXELS_FOR_SLICES = 2**16
 _PIXELS_AT_ONCE = 2**16  # so that they stay in the cache
 # Faint anatomy hides in single tiles. It shows where the tiles of a whole neighbourhood are coarser
 # than those of the smoothest one by this ratio.
-_TEXTURED = 1.65
+_TEXTURED = 1.45
 _EVEN = 1.4
 _STREAKS_COVER = 0.35  # the least share of the tiles; a few that run one way are edges
+_TILES_FOR_STREAKS = 256
 _TILES_IN_CELL, _FEWEST_NEARBY = 4, 16
 
 
@@ -100,7 +101,7 @@ def _among(tiles: Tiles, sample: Sample) -> tuple[FlatAreas, Array] | None:
     values = samples[0] if sample.repeat is None else (samples[0] - samples[1]) / 2**0.5
     pieces = np.array_split(values, values.size // _PIXELS_AT_ONCE + 1)
     described = zip(*thread_map(_described, pieces, threads=sample.threads), strict=True)
-    power, is_gaussian, is_one_way, third_moment, direction = map(np.concatenate, described)
+    power, is_gaussian, is_one_way, third_moment = map(np.concatenate, described)
 
     eligible = np.ones(len(tiles), bool)
     if holds_ct:  # the noise that matters is the object's; the air around it has less
@@ -110,7 +111,10 @@ def _among(tiles: Tiles, sample: Sample) -> tuple[FlatAreas, Array] | None:
     if not flat.any():
         return None
     # Among streaks, the tiles that run most one way are the loudest streaks, and no edges.
-    has_streaks = flat.sum() > _STREAKS_COVER * eligible.sum() and are_streaky(direction[flat])
+    some = values[np.flatnonzero(flat)[:: flat.sum() // _TILES_FOR_STREAKS + 1]]
+    has_streaks = flat.sum() > _STREAKS_COVER * eligible.sum() and are_streaky(
+        directions(detrended(some))
+    )
     if has_streaks:
         flat = eligible & is_gaussian
 
@@ -153,17 +157,19 @@ def _among(tiles: Tiles, sample: Sample) -> tuple[FlatAreas, Array] | None:
         structure_share=spectrum.structure_share,
         share_of_image=float(flat.sum() / eligible.sum()),
         is_ct=holds_ct,
-        streaks=fit_streaks(tiles.only(flat), direction[flat], shape) if has_streaks else None,
+        streaks=fit_streaks(tiles.only(flat), directions(detrended(values[flat])), shape)
+        if has_streaks
+        else None,
     )
     return areas, spectrum.weights
 
 
 def _described(values: Array) -> tuple[Array, ...]:
-    """Each tile's spectrum, the two verdicts of `_looks`, its third moment and its direction."""
+    """Each tile's spectrum, the two verdicts of `_looks`, and its third moment."""
     residuals = detrended(values)
     noise = residuals.reshape(len(values), -1)
     third_moment = np.vecdot(noise * noise, noise) / noise.shape[1]
-    return power_spectra(residuals), *_looks(residuals), third_moment, directions(residuals)
+    return power_spectra(residuals), *_looks(residuals), third_moment
 
 
 def _smoothest(tiles: Tiles, coarseness: Array, flat: Array) -> Array | None:

@@ -17,22 +17,28 @@ _OTHER_DOSE = 1.3  # times the variance
 _NONE_OF_ITS_OWN = 0.1
 _MUCH_SHARED = 0.2
 _SAME_GRAIN = 1.5
+_SAME_LEVEL, _SURE = 1.0, 0.2  # times σ; and the error allowed in the image's own variance
 _PIXELS = 2**17
 _INSTEAD = "The noise was read from the image alone instead."
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """A repeat that does not serve would give a wrong σ."""
+    """A repeat that does not serve would give a wrong σ.
+
+    `own_share` is the variance of the image's own noise, over half that of the difference.
+    """
 
     serves: bool = True
     warnings: tuple[str, ...] = ()
+    own_share: float = 1.0
 
 
 def judge_repeat(data: Array, repeat: Array, areas: FlatAreas) -> Verdict:
     """`areas` are those in which the difference of the two shows noise."""
     areas = areas.some(_PIXELS)
-    first, second = (cosine_spectra(detrended(areas.tiles.read(each))) for each in (data, repeat))
+    tiles = [areas.tiles.read(each) for each in (data, repeat)]
+    first, second = (cosine_spectra(detrended(each)) for each in tiles)
     ring, weights = rings(areas.tiles.size), 1 / areas.variance[:, None, None]
     noise = np.mean(weights * (first - second) ** 2, axis=0) / 2
     # The finer half of the noise, which holds least anatomy.
@@ -56,13 +62,16 @@ def judge_repeat(data: Array, repeat: Array, areas: FlatAreas) -> Verdict:
             ),
         )
     if lesser + error < 2 / (1 + _OTHER_DOSE):
-        return Verdict(
-            False,
-            (
-                f"The repeat image has {other.mean() / own.mean():.2g} times the image's noise "
-                f"variance, as if it were taken at another dose. {_INSTEAD}",
-            ),
+        other_dose = (
+            f"The repeat image has {other.mean() / own.mean():.2g} times the image's noise "
+            "variance, as if it were taken at another dose."
         )
+        # Counts change with the dose, and their difference then holds anatomy.
+        shift = np.subtract(*(each.mean(axis=(1, 2)) for each in tiles)) / areas.variance**0.5
+        if np.median(np.abs(shift)) > _SAME_LEVEL or error > _SURE * own.mean():
+            return Verdict(False, (f"{other_dose} {_INSTEAD}",))
+        counted = f"{other_dose} Only the image's own share of their difference was counted."
+        return Verdict(True, (counted,), float(own.mean()))
     # Anatomy is coarser than noise. What is shared evenly at all frequencies is noise.
     fine = float(np.median(shared))
     coarse = np.median(np.sum(weights * first * second * is_coarse, axis=(1, 2)))

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from napari_cpnr.core.image import Array
-from napari_cpnr.core.lazy import is_lazy
+from napari_cpnr.core.lazy import for_viewing, is_lazy, slice_index
 from napari_cpnr.denoise._noise.flat_areas import FlatAreas
 from napari_cpnr.denoise._noise.model import NoiseModel, sigma_in_tiles
 from napari_cpnr.denoise._noise.tiles import Tiles
@@ -47,7 +47,11 @@ def check_run(
     """
     if areas is None:
         return RunCheck()
-    warnings = _structure_warnings(before, after, areas, noise)
+    slices = None
+    if is_lazy(after):  # each slice is slow to compute, so a few are, and only once
+        slices = np.unique(areas.purest().in_few_slices().tiles.slice_numbers(after.shape))
+        after = for_viewing(after, [slice_index(number, after.shape) for number in slices])
+    warnings = _structure_warnings(before, after, areas, noise, slices)
     if areas.are_few:
         return RunCheck(None, warnings)
     sample = areas.purest().some(_QUICK_PIXELS) if is_quick else areas
@@ -84,9 +88,9 @@ def _used_and_found(
 
 
 def _structure_warnings(
-    before: Array, after: Array, areas: FlatAreas, noise: NoiseModel
+    before: Array, after: Array, areas: FlatAreas, noise: NoiseModel, slices: Array | None
 ) -> tuple[str, ...]:
-    in_all, blurred = structure_removed(before, after, areas, noise)
+    in_all, blurred = _structure_removed(before, after, areas, noise, slices)
     if in_all <= _MOST_AT_EDGES and blurred <= _MOST_BLUR:
         return ()
     return (
@@ -95,8 +99,8 @@ def _structure_warnings(
     )
 
 
-def structure_removed(
-    before: Array, after: Array, areas: FlatAreas, noise: NoiseModel
+def _structure_removed(
+    before: Array, after: Array, areas: FlatAreas, noise: NoiseModel, slices: Array | None
 ) -> tuple[float, float]:
     """The mean square of what was removed at the steepest edges, and its part that is a blur.
 
@@ -104,9 +108,7 @@ def structure_removed(
     that was given wrongly may be, the image's own is used.
     """
     side = min(_PATCH_PX, *before.shape[-2:])
-    patches = Tiles.spread_over(
-        before.shape, side, _CHECKED_PIXELS, in_slices=_slices(after, areas)
-    )
+    patches = Tiles.spread_over(before.shape, side, _CHECKED_PIXELS, slices)
     first, second = patches.read(before), patches.read(after)
     is_known = np.isfinite(first) & np.isfinite(second)
     first, second = np.where(is_known, first, 0), np.where(is_known, second, 0)
@@ -131,12 +133,3 @@ def structure_removed(
     curvature = np.clip(curvature, -(limit := np.median(np.abs(curvature))), limit)
     in_step = max(np.mean(removed * curvature), 0) ** 2 / max(np.mean(curvature**2), 1e-300)
     return float(np.mean(removed**2)), float(in_step)
-
-
-def _slices(after: Array, areas: FlatAreas) -> Array | None:
-    """The few slices that a lazy result is computed in."""
-    return (
-        np.unique(areas.purest().in_few_slices().tiles.slice_numbers(after.shape))
-        if is_lazy(after)
-        else None
-    )

@@ -5,26 +5,30 @@ length is 0 for noise that favours no direction, and 1 for parallel lines.
 """
 
 import numpy as np
+from scipy import ndimage
 
 from napari_cpnr.core.image import Array
 from napari_cpnr.denoise._noise.field import FEWEST_TILES, fit_surface
 from napari_cpnr.denoise._noise.model import MAX_STREAK
 from napari_cpnr.denoise._noise.tiles import Tiles
 
-_STREAKY = 0.33  # the median length of the tiles' directions; chance gives about 0.15
+_STREAKY = 0.35  # the median length of the tiles' directions; chance gives under 0.25
 _LONGEST = 0.96
 
 
 def directions(residuals: Array, mask: Array | None = None) -> Array:
     """The direction of each tile, or of the pixels of its mask: (tile, 2)."""
-    falling = (residuals[:, 1:, 1:] - residuals[:, :-1, :-1]).reshape(len(residuals), -1)
-    rising = (residuals[:, :-1, 1:] - residuals[:, 1:, :-1]).reshape(len(residuals), -1)
+    # Scharr's weights keep the gradient's direction true up to high frequencies.
+    across, down = residuals[:, :, 2:] - residuals[:, :, :-2], residuals[:, 2:] - residuals[:, :-2]
+    across = 10 * across[:, 1:-1] + 3 * (across[:, 2:] + across[:, :-2])
+    down = 10 * down[:, :, 1:-1] + 3 * (down[:, :, 2:] + down[:, :, :-2])
     if mask is not None:
-        whole = mask[:, 1:, 1:] & mask[:, :-1, :-1] & mask[:, :-1, 1:] & mask[:, 1:, :-1]
-        falling, rising = (each * whole.reshape(len(mask), -1) for each in (falling, rising))
-    first, second = np.vecdot(falling, falling), np.vecdot(rising, rising)
-    parts = np.stack([2 * np.vecdot(falling, rising), first - second], axis=1)
-    return parts / np.maximum(first + second, 1e-300)[:, None]
+        whole = ndimage.minimum_filter(mask, 3, axes=(1, 2))[:, 1:-1, 1:-1]
+        across, down = across * whole, down * whole
+    xx, yy, xy = (
+        np.sum(a * b, axis=(1, 2)) for a, b in ((across, across), (down, down), (across, down))
+    )
+    return np.stack([xx - yy, 2 * xy], axis=1) / np.maximum(xx + yy, 1e-300)[:, None]
 
 
 def are_streaky(direction: Array) -> bool:
