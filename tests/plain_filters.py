@@ -89,8 +89,9 @@ def _dct_removed(image, pilot, covariance):
         rows, columns = down.ravel(), (across + shear * (down - 3)).ravel()
         steps = covariance(rows[:, None] - rows, columns[:, None] - columns)
         noise = np.diag(basis @ steps @ basis.T) * (np.arange(64) > 0)
-        # Square and left-leaning blocks start at even rows, and right-leaning ones at odd rows.
-        for top in range(-8 + (shear == 1), len(image), 2):
+        # The shears take turns over three rows in the first pass, and over two in the second.
+        step = 3 if pilot is None else 2
+        for top in range(-12 + shear % 3 % step, len(image), step):
             for left in range(-12, image.shape[1] + 4):
                 block = (24 + top + rows, 24 + left + columns)
                 c, p = basis @ noisy[block], basis @ guess[block]

@@ -88,7 +88,7 @@ def sliding_dct(
     True
     """
     array = checked_lazy(data)
-    scene = Scene.of(array, noise, padding_value)
+    scene = Scene.of(array, noise, padding_value, threads=threads)
     result = filtered(array, scene, strength, volumetric, threads, progress)
     found = scene.noise.warnings + own_warnings(array, scene, volumetric)
     if not is_lazy(result):

@@ -32,9 +32,9 @@ Pattern = tuple[tuple[int, ...], ...]
 Effort = tuple[Pattern, Pattern]
 """The patterns of the two passes."""
 
-_EVERY_OTHER_ROW = ((1, 0, 1), (0, 1, 0))
-THOROUGH: Effort = (_EVERY_OTHER_ROW, _EVERY_OTHER_ROW)
-QUICK: Effort = (((1, 0, 0), (0, 0, 0)), ((1, 0, 0), (0, 1, 0), (0, 0, 1)))
+_EVERY_THIRD_ROW = ((1, 0, 0), (0, 1, 0), (0, 0, 1))
+THOROUGH: Effort = (_EVERY_THIRD_ROW, ((1, 0, 1), (0, 1, 0)))
+QUICK: Effort = (((1, 0, 0), (0, 0, 0)), _EVERY_THIRD_ROW)
 
 
 def smoothed(

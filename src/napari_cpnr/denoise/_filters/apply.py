@@ -62,7 +62,7 @@ def apply_filter(
     chosen, seed = find_filter(method), checked_seed(seed)
     strength = checked_number(strength, "strength", 0, chosen.most_strength)
     array = checked_lazy(data)
-    setup = Setup(chosen, Scene.of(array, noise, padding_value, spacing_mm), options or {})
+    setup = Setup(chosen, Scene.of(array, noise, padding_value, spacing_mm, threads), options or {})
     image = setup.run(array, strength, seed, threads, progress)
     return filter_result(setup, array, image, setup.scene.areas, strength, seed)
 

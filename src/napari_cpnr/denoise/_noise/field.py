@@ -111,12 +111,11 @@ def _robust_fit(knots: Array, weights: Array, wanted: Array, penalty: Array) -> 
         normal = np.bincount(cells, (trusted[:, :, None] * weights[:, None]).ravel(), size**2)
         normal = normal.reshape(size, size)
         moments = np.bincount(knots.ravel(), (trusted * wanted[:, None]).ravel(), size)
-        inverse = np.linalg.inv(normal + penalty)
-        values = np.einsum("ij,j->i", inverse, moments)
+        values = np.linalg.solve(normal + penalty, moments)
         misfit = wanted - np.sum(values[knots] * weights, axis=1)
         scatter = max(1.4826 * float(np.median(np.abs(misfit))), 1e-6)
         trust = np.maximum(1 - (misfit / (_OUTLIER_SIGMAS * scatter)) ** 2, 0) ** 2
-    freedom = np.einsum("ij,ji->i", inverse, normal)
+    freedom = np.einsum("ij,ji->i", np.linalg.inv(normal + penalty), normal)
     return values, np.maximum(freedom, 0) * _OVERLAP * scatter**2 / len(wanted)
 
 

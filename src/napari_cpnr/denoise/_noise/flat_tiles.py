@@ -101,7 +101,7 @@ def _among(tiles: Tiles, sample: Sample) -> tuple[FlatAreas, Array] | None:
     values = samples[0] if sample.repeat is None else (samples[0] - samples[1]) / 2**0.5
     pieces = np.array_split(values, values.size // _PIXELS_AT_ONCE + 1)
     described = zip(*thread_map(_described, pieces, threads=sample.threads), strict=True)
-    power, is_gaussian, is_one_way, third_moment = map(np.concatenate, described)
+    power, is_gaussian, is_one_way, skewness = map(np.concatenate, described)
 
     eligible = np.ones(len(tiles), bool)
     if holds_ct:  # the noise that matters is the object's; the air around it has less
@@ -149,7 +149,7 @@ def _among(tiles: Tiles, sample: Sample) -> tuple[FlatAreas, Array] | None:
         tiles=tiles.only(flat),
         intensity=intensity[flat],
         variance=np.einsum("tuv,uv->t", power, spectrum.weights)[flat],
-        skewness=third_moment[flat] / power.mean(axis=(1, 2))[flat] ** 1.5,
+        skewness=skewness[flat],
         loudness=loudness[flat],
         is_pure=None if smoothest is None else flattest[flat],
         correlation=spectrum.correlation,
@@ -165,11 +165,14 @@ def _among(tiles: Tiles, sample: Sample) -> tuple[FlatAreas, Array] | None:
 
 
 def _described(values: Array) -> tuple[Array, ...]:
-    """Each tile's spectrum, the two verdicts of `_looks`, and its third moment."""
+    """Each tile's spectrum, the two verdicts of `_looks`, and its skewness."""
     residuals = detrended(values)
+    # In units of its own size, any tile fits float32, which is twice as quick.
+    size = np.maximum(np.abs(residuals).max(axis=(1, 2), keepdims=True), 1e-150)
+    residuals = np.divide(residuals, size, out=np.empty(residuals.shape, np.float32))
     noise = residuals.reshape(len(values), -1)
-    third_moment = np.vecdot(noise * noise, noise) / noise.shape[1]
-    return power_spectra(residuals), *_looks(residuals), third_moment
+    skewness = np.vecdot(noise * noise, noise) / np.maximum(np.vecdot(noise, noise), 1e-9) ** 1.5
+    return power_spectra(residuals) * size**2, *_looks(residuals), skewness * noise.shape[1] ** 0.5
 
 
 def _smoothest(tiles: Tiles, coarseness: Array, flat: Array) -> Array | None:

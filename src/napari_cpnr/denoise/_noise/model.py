@@ -196,6 +196,8 @@ def fitted_to(model: NoiseModel, shape: tuple[int, ...]) -> tuple[NoiseModel, tu
     }
     kept: dict[str, Any] = {name: getattr(model, name) * suits[name] for name in suits}
     has_field = kept["field"] or kept["streaks"] or kept["slice_field"]
+    if own in ((), wanted) and kept["slice_factors"] == model.slice_factors:
+        return model, ()
     fitted = replace(model, **kept, field_shape=wanted if has_field else ())
     if all(kept[name] == getattr(model, name) for name in kept):
         return fitted, ()

@@ -33,13 +33,20 @@ class Scene:
     _has_negatives: Callable[[], bool] | None = None
 
     @classmethod
-    def of(cls, data: Array, noise: Any, padding_value: Any, spacing_mm: Any = None) -> Self:
+    def of(
+        cls,
+        data: Array,
+        noise: Any,
+        padding_value: Any,
+        spacing_mm: Any = None,
+        threads: int | None = 1,
+    ) -> Self:
         """`noise` is σ, a model, or None to estimate one."""
         check_grey(data.shape)
         as_float32(finite_sample(data, 4096))  # refuses values that it cannot hold
         padding, spacing = checked_padding(padding_value), checked_spacing(spacing_mm, data.ndim)
         model = None if noise is None else as_model(noise)
-        areas = find_flat_areas(data, padding_value=padding)
+        areas = find_flat_areas(data, padding_value=padding, threads=threads)
         model = model or model_from(areas, data.shape)
         level = typical_intensity(data, areas)
         is_like_counts = (
