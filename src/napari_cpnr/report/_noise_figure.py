@@ -2,13 +2,12 @@
 
 import textwrap
 from io import BytesIO
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from napari_cpnr.core.image import Array, Image
+from napari_cpnr.core.image import Image
 from napari_cpnr.core.lazy import read_slice
 from napari_cpnr.denoise import NoiseInspection
 from napari_cpnr.report._figures import BLUE, GREEN, ORANGE, central_window, style_axes
@@ -77,17 +76,28 @@ def _draw_sigma(axes: Axes, seen: NoiseInspection, image: Image) -> None:
 
 
 def _draw_spectrum(axes: Axes, seen: NoiseInspection, image: Image) -> None:
+    """The mean over each ring, and over its two halves that lie nearer to x and to y."""
     row_mm, column_mm = (image.spacing_mm or (None, None))[-2:]
-    is_in_mm, centre = bool(row_mm and column_mm), len(seen.spectrum) // 2
-    frequency = -seen.frequency_per_px[centre::-1]
-    curves: tuple[tuple[str, Array, Any, str], ...] = (
-        ("along x", seen.spectrum[centre, centre::-1], column_mm, BLUE),
-        ("along y", seen.spectrum[centre::-1, centre], row_mm, GREEN),
+    is_in_mm, steps = bool(row_mm and column_mm), np.abs(seen.frequency_per_px)
+    y, x = (
+        steps[:, None] / (row_mm if row_mm and column_mm else 1),
+        steps / (column_mm if row_mm and column_mm else 1),
     )
-    for label, power, pitch, colour in curves:
-        axes.plot(frequency / (pitch if is_in_mm else 1), power, color=colour, label=label)
+    count = len(steps) // 2
+    width = min(x.max(), y.max()) / count
+    ring = np.rint(np.hypot(y, x) / width).astype(int)
+    for label, among, look in (
+        ("all directions", ring >= 0, {"color": ORANGE}),
+        ("along x", x >= y, {"color": BLUE, "linewidth": 0.9}),
+        ("along y", y >= x, {"color": GREEN, "linewidth": 0.9}),
+    ):
+        sums, counts = (
+            np.bincount(ring[among], each, count + 1) for each in (seen.spectrum[among], None)
+        )
+        power = np.where(counts, sums / np.maximum(counts, 1), np.nan)[: count + 1]
+        axes.plot(width * np.arange(count + 1), power, label=label, **look)  # type: ignore[arg-type]
     axes.set_xlim(left=0)
-    axes.set_ylim(0, 1.25 * max(power.max() for _, power, *_ in curves))
+    axes.set_ylim(0, 1.2 * axes.get_ylim()[1])
     unit = "mm⁻¹" if is_in_mm else "cycles per pixel"
     _finish(axes, "Spectrum of the model", f"Frequency ({unit})", "Power over its mean")
 
@@ -95,4 +105,4 @@ def _draw_spectrum(axes: Axes, seen: NoiseInspection, image: Image) -> None:
 def _finish(axes: Axes, title: str, x_title: str, y_title: str) -> None:
     style_axes(axes, x_title, y_title, _INK)
     axes.set_title(title, fontsize=10)
-    axes.legend(frameon=False, fontsize=8, loc="upper right", ncols=2)
+    axes.legend(frameon=False, fontsize=8, loc="upper right", ncols=3)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from napari_cpnr.core.image import Array
 from napari_cpnr.denoise._cpnr import fit_guide, fit_strength
+from napari_cpnr.denoise._cpnr.fit_streaks import plan_for_streaks
 from napari_cpnr.denoise._cpnr.plan import Plan
 from napari_cpnr.denoise._cpnr.recipe import Recipe
 from napari_cpnr.denoise._cpnr.restraint import safe_share_of_step
@@ -54,6 +55,10 @@ def choose_plan(
         plan = fit_strength.pyramid_plan(grain, share, slices)
     else:
         plan = Plan((fit_strength.graded_recipe(grain, share, slices),))
+    if preset == "default" and not slices and case.noise.streaks and case.areas is not None:
+        plan = plan_for_streaks(
+            plan, share, case.data, case.areas, case.noise, grain, case.padding_value
+        )
     if reduction is not None:
         reached = fit_strength.expected_share(plan, strength, grain, slices)
         advice = "" if preset == "default" else " The preset default reaches further."
@@ -63,7 +68,7 @@ def choose_plan(
 
 
 def choose_guided(
-    case: Case, reduction: float | None, guide: Guide | None, fits_guide: bool
+    case: Case, reduction: float | None, guide: Guide | None, fits_to_image: bool
 ) -> Choice:
     grain, slices, areas = case.grain, case.slices, case.areas
     share = fit_strength.usual_share(grain, slices) if reduction is None else reduction
@@ -72,7 +77,7 @@ def choose_guided(
         plan, reached = fit_guide.plan_for_usual_guide(grain, share, slices)
         return _as_reached(Choice(plan, aim=aim), reached, "")
     plan = fit_guide.nominal_plan(grain, share, slices)
-    if not fits_guide or areas is None:
+    if not fits_to_image or areas is None:
         return Choice(plan, aim=aim)
     sample, padding = (case.data, guide.pixels, areas), case.padding_value
     plan, reached = fit_guide.plan_for_guide(

@@ -42,13 +42,13 @@ def prepare(
     threads: int | None = 1,
     areas: FlatAreas | None = None,
     guide: Any = None,
-    fits_guide: bool = True,
+    fits_to_image: bool = True,
 ) -> Job:
     """`data` is a checked image, and may be lazy: only a sample of it is read.
 
     With a `reduction`, `strength` multiplies whatever reaches it. `areas` are the flat areas of
-    `data`, if they are known. Unless it `fits_guide`, a user's guide is taken to have no noise
-    left, so that the steps are the same for any piece of an image.
+    `data`, if they are known. Unless it `fits_to_image`, the steps come from made-up noise
+    alone, so that they are the same for any piece of an image.
     """
     strength = checked_number(strength, "strength", 0, MAX_STRENGTH)
     if reduction is not None:
@@ -76,11 +76,11 @@ def prepare(
     model, doubts = fitted_to(model, shape)
     grain = grain_of(model) if slices else replace(grain_of(model), between=0.0)
 
-    if slices or (guide is not None and fits_guide):
+    if slices or (fits_to_image and (guide is not None or model.streaks)):
         areas = areas or find_flat_areas(data, padding_value=padding_value, threads=threads)
     case = Case(data, model, grain, slices, areas, padding_value)
     if preset == "guided":
-        chosen = choose_guided(case, reduction, guide, fits_guide)
+        chosen = choose_guided(case, reduction, guide, fits_to_image)
     else:
         chosen = choose_plan(case, preset, plan, reduction)
     doubts += chosen.warnings

@@ -35,7 +35,7 @@ def _cpnr_job(data: Array, run: Run, preset: Any, strength: float, **extent: Any
         extent["spacing_mm"] = scene.spacing_mm[-data.ndim :]
     guide = resolved_guide(extent.pop("guide", None), data, run.padding_value)
     given = (preset, strength, noise, run.seed, run.padding_value)
-    return prepare(data, *given, guide=guide, fits_guide=False, **extent)
+    return prepare(data, *given, guide=guide, fits_to_image=False, **extent)
 
 
 def _bilateral_defaults(scene: Scene, given: Given) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from napari_cpnr.denoise._noise.tiles import Tiles, masked_noise, power_spectra,
 _AIR_HU = (-1100, -850)
 ABOVE_AIR_HU = -500
 _LAZY_SLICES = 3
+_PLAIN, _ENOUGH_PLAIN = 1.7, 0.15  # times a tile's noise variance; and a share of the tiles
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -113,8 +114,10 @@ class FlatAreas:
     def share_lost(self, before: Array, after: Array) -> float:
         """As `variance_removed`, from values that were read at the tiles."""
         first, second = self._variances(before), self._variances(after)
-        weights = self.weights()
-        return float(np.sum(weights * (first - second)) / np.sum(weights * self.variance))
+        # A tile that holds an edge would count what the filter does to that.
+        is_plain = first <= _PLAIN * self.variance
+        weights = self.weights() * (is_plain if is_plain.mean() > _ENOUGH_PLAIN else 1)
+        return min(float(np.sum(weights * (first - second)) / np.sum(weights * self.variance)), 1)
 
 
 def is_ct(values: Array, measured_values: Array) -> bool:

@@ -12,7 +12,7 @@ from napari_cpnr.denoise._noise.fit import intensity_groups
 from napari_cpnr.denoise._noise.flat_areas import ABOVE_AIR_HU, FlatAreas, is_ct
 from napari_cpnr.denoise._noise.model import volume_shape
 from napari_cpnr.denoise._noise.sample import Sample
-from napari_cpnr.denoise._noise.spectrum import LOWEST_RING, noise_spectrum, rings
+from napari_cpnr.denoise._noise.spectrum import LOWEST_RING, NoiseSpectrum, noise_spectrum, rings
 from napari_cpnr.denoise._noise.streaks import are_streaky, directions, fit_streaks
 from napari_cpnr.denoise._noise.tiles import Tiles, detrended, measured, power_spectra
 
@@ -36,6 +36,8 @@ _PIXELS_AT_ONCE = 2**16  # so that they stay in the cache
 # than those of the smoothest one by this ratio.
 _TEXTURED = 1.45
 _EVEN = 1.4
+SOME_STRUCTURE = 0.04  # as a share of the flat tiles' variance
+_LEAST_TEXTURED = 30  # per cent of the tiles
 _STREAKS_COVER = 0.35  # the least share of the tiles; a few that run one way are edges
 _TILES_FOR_STREAKS = 256
 _TILES_IN_CELL, _FEWEST_NEARBY = 4, 16
@@ -134,17 +136,10 @@ def _among(tiles: Tiles, sample: Sample) -> tuple[FlatAreas, Array] | None:
     if not flat.any():
         return None
 
-    flattest = _narrowed(flat, is_plain)
-    has_anatomy = sample.repeat is None
-    smoothest = None
+    has_anatomy, smoothest = sample.repeat is None, None
     if has_anatomy and not has_streaks and (holds_ct or _is_even(intensity[flat], detail[flat])):
         smoothest = _smoothest(tiles, coarseness, flat)
-    if smoothest is not None:
-        flattest = _narrowed(flattest, smoothest)
-    mean_power = np.mean(power[flattest] / level[flattest, None, None], axis=0)
-    spectrum = noise_spectrum(
-        mean_power, has_anatomy=has_anatomy, among_texture=smoothest is not None
-    )
+    spectrum, flattest = _spectrum(power, level, coarseness, smoothest, has_anatomy)
     areas = FlatAreas(
         tiles=tiles.only(flat),
         intensity=intensity[flat],
@@ -162,6 +157,29 @@ def _among(tiles: Tiles, sample: Sample) -> tuple[FlatAreas, Array] | None:
         else None,
     )
     return areas, spectrum.weights
+
+
+def _spectrum(
+    power: Array, level: Array, coarseness: Array, smoothest: Array | None, has_anatomy: bool
+) -> tuple[NoiseSpectrum, Array]:
+    """The noise's spectrum, and the tiles that it is from. `level` is NaN where none is flat."""
+
+    def among(chosen: Array, is_textured: bool) -> NoiseSpectrum:
+        mean_power = np.mean(power[chosen] / level[chosen, None, None], axis=0)
+        return noise_spectrum(mean_power, has_anatomy=has_anatomy, among_texture=is_textured)
+
+    flat = np.isfinite(level)
+    flattest = _narrowed(flat, coarseness <= _FLATTEST_COARSENESS)
+    if smoothest is not None:
+        flattest = _narrowed(flattest, smoothest)
+    spectrum = among(flattest, smoothest is not None)
+    if smoothest is None and spectrum.structure_share > SOME_STRUCTURE:
+        # Anatomy is everywhere, so the tiles with least of it are better than a fair sample.
+        flattest = _narrowed(
+            flattest, coarseness <= np.percentile(coarseness[flat], _LEAST_TEXTURED)
+        )
+        spectrum = replace(among(flattest, True), structure_share=spectrum.structure_share)
+    return spectrum, flattest
 
 
 def _described(values: Array) -> tuple[Array, ...]:

@@ -8,7 +8,7 @@ from napari_cpnr.core.image import Array
 from napari_cpnr.denoise._noise.fit import fit_model
 from napari_cpnr.denoise._noise.flat_areas import FlatAreas
 from napari_cpnr.denoise._noise.flat_pixels import find_flat_pixels, hold_structure
-from napari_cpnr.denoise._noise.flat_tiles import find_flat_tiles
+from napari_cpnr.denoise._noise.flat_tiles import SOME_STRUCTURE, find_flat_tiles
 from napari_cpnr.denoise._noise.periodic import without_pattern
 from napari_cpnr.denoise._noise.sample import Sample
 from napari_cpnr.denoise._noise.slice_factors import find_slice_factors
@@ -16,7 +16,7 @@ from napari_cpnr.denoise._noise.tiles import SAMPLE_PIXELS
 
 # Times σ. Loud streaks do not count as flat pixels, so those read lower among them.
 _CLEARLY_LOUDER, _CLEARLY_LOUDER_IF_STREAKS = 1.12, 1.35
-_FINE_GRAIN, _MOSTLY_FLAT, _NO_STRUCTURE = 0.68, 0.6, 0.04
+_FINE_GRAIN, _MOSTLY_FLAT = 0.68, 0.6
 _COMPARED, _FEWEST_OVERLAPS = 256, 10
 
 
@@ -46,7 +46,7 @@ def _are_plain(tiles: FlatAreas | None) -> bool:
         and not tiles.are_few
         and tiles.correlation <= _FINE_GRAIN
         and tiles.share_of_image >= _MOSTLY_FLAT
-        and tiles.structure_share < _NO_STRUCTURE
+        and tiles.structure_share < SOME_STRUCTURE
     )
 
 
