@@ -108,7 +108,8 @@ def sliding_dct(image, sigma):
     def removed(image, pilot, line, level):
         def covariance(down, across):
             padded = np.pad(line, 32)
-            return sigma**2 * padded[len(padded) // 2 + down] * padded[len(padded) // 2 + across]
+            variance = sigma**2 * (0.7 if level else 1.3)
+            return variance * padded[len(padded) // 2 + down] * padded[len(padded) // 2 + across]
 
         fine = _dct_removed(image, pilot, covariance)
         if level == 3 or min(image.shape) < 32:

@@ -10,7 +10,7 @@ import pages
 from evidence.presets import against_aims, efficiency, left, round_objects
 from timing.environments import bm3d
 
-SHARES = (0.75, 0.85, 0.9, 0.95)
+SHARES = {"default": (0.75, 0.85, 0.9, 0.95), "guided": (0.85, 0.9, 0.95, 0.98)}
 # σ in HU, and the window on a ramp's power as a function of cycles per pixel.
 KERNELS = {
     "soft": (20, lambda frequency: np.exp(-((frequency / 0.22) ** 2))),
@@ -93,7 +93,9 @@ def against_bm3d() -> pages.Part:
                 return float(np.sqrt(np.mean((image - truth)[body] ** 2)))
 
             def least(preset: str, noisy: np.ndarray = noisy, error=error) -> float:
-                runs = (denoise.cpnr_result(noisy, preset=preset, reduction=s) for s in SHARES)
+                runs = (
+                    denoise.cpnr_result(noisy, preset=preset, reduction=s) for s in SHARES[preset]
+                )
                 return min(error(run.image) for run in runs)
 
             theirs = error(sigma * bm3d()(noisy / sigma, power * power.size))

@@ -81,14 +81,16 @@ def cells(card: compare.Scorecard, key: str) -> dict[str, str]:
 def table() -> pages.Part:
     rows = []
     for scene, image in scenes().items():
-        methods, found = [*METHODS, compare.Method(bm3d_for(image), "BM3D, mixed back")], []
+        # BM3D takes many minutes for each image.
+        peers = [compare.Method(bm3d_for(image), "BM3D, mixed back")] if scene == "disks" else []
+        methods, found = [*METHODS, *peers], []
         for share in SHARES:
             card = compare.scorecard(compare.matched(image, methods, reduction=share))
             found.append({key: cells(card, key) for key in COLUMNS})
             if card.comparison.failures:
                 raise RuntimeError(card.comparison.failures)
             print(scene, share, card.comparison.warnings, file=sys.stderr)
-        for number, name in enumerate([*METHODS, "BM3D, mixed back"]):
+        for number, name in enumerate([*METHODS, *(each.name for each in peers)]):
             pairs = (" / ".join(each[key].get(name, "–") for each in found) for key in COLUMNS)
             rows.append([scene * (number == 0), title_of(name), *pairs])
     return pages.table(["image", "filter", *(title for title, _, _ in COLUMNS.values())], rows), []

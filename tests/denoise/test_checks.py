@@ -112,11 +112,8 @@ def test_the_inspection_shows_what_the_filter_uses():
     assert np.median(seen.area_sigma / seen.noise.sigma(seen.area_intensity)) == pytest.approx(
         1, abs=0.03
     )
-    power = np.exp(-((2 * np.pi * 0.6 * seen.frequency_per_px) ** 2))
-    middle = np.abs(seen.frequency_per_px) < 0.3
-    np.testing.assert_allclose(
-        (seen.spectrum[32] / seen.spectrum[32, 32])[middle], power[middle], atol=0.15
-    )
+    power = np.outer(*[np.exp(-((2 * np.pi * 0.6 * seen.frequency_per_px) ** 2))] * 2)
+    assert np.abs(seen.spectrum - power / power.mean()).mean() < 0.15
     lazy = denoise.inspect_noise(dask.array.from_array(data, (1, 100, 320)))
     np.testing.assert_array_equal(lazy.flat.compute(), seen.flat)
     np.testing.assert_array_equal(lazy.sigma.compute(), seen.sigma)

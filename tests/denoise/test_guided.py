@@ -98,6 +98,25 @@ def test_a_share_is_met_with_a_users_guide(reduction):
     assert (result.settings["guide"], result.warnings) == ("blurred", ())
 
 
+def test_a_guide_with_noise_of_its_own_is_followed_only_part_of_the_way():
+    result = guided(NOISY, guide=TRUTH + scenes.noise(TRUTH.shape, seed=4), reduction=0.4)
+    noise, left = ((each - TRUTH)[FROM_RIM > 8] for each in (NOISY, result.image))
+    assert scenes.share_removed(noise, left) == pytest.approx(0.4, abs=0.03)
+
+
+def test_it_can_be_asked_for_more_than_default_can():
+    noise = scenes.noise((256, 256), blur_px=0)
+    assert scenes.share_removed(noise, guided(noise, reduction=0.98).image) > 0.97
+    with pytest.raises(InputError, match="reduction"):
+        denoise.cpnr(noise, reduction=0.98)
+
+
+def test_a_sigma_of_0_changes_nothing():
+    result = guided(NOISY, guide=TRUTH, noise=0)
+    np.testing.assert_array_equal(result.image, NOISY)
+    assert result.warnings == ()
+
+
 def test_a_guide_that_removes_too_little_says_so():
     with pytest.warns(ResultWarning, match="Give a guide that removes more"):
         denoise.cpnr(NOISY, preset="guided", guide=NOISY)

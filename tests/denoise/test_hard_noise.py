@@ -37,6 +37,8 @@ def test_a_lattice_with_no_flat_pixel_is_told_by_its_peaks_and_left_no_worse():
     assert np.median(result.noise.sigma_map(noisy)) == pytest.approx(1, rel=0.25)
     assert rms(result.image - truth) < 1
     assert "steps were cut" in " ".join(result.warnings)
+    told = denoise.cpnr_result(noisy, noise=result.noise)
+    np.testing.assert_array_equal(told.image, result.image)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -112,6 +114,24 @@ def test_other_filters_follow_the_slices_too_lazily_or_not(method):
     assert np.ptp(result.var(axis=(1, 2)) / noise.var(axis=(1, 2))) < 0.1
     lazy = denoise.apply_filter(dask.array.from_array(noise, (3, 96, 96)), method).image
     np.testing.assert_array_equal(lazy, result)
+
+
+@pytest.mark.parametrize("has_repeat", [False, True])
+@pytest.mark.parametrize("pattern", ["texture", "bars"])
+def test_anatomy_that_starts_abruptly_is_no_jump_in_the_noise(pattern, has_repeat):
+    truth = np.zeros((30, 96, 96))
+    bars = 25 * np.sign(np.sin(np.arange(96) * np.pi / 3 + 0.5))
+    truth[14:17] = bars if pattern == "bars" else 30 * scenes.noise((96, 96), 1, seed=5)
+    first, second = (truth + 5 * scenes.noise(truth.shape, 0, seed) for seed in (1, 2))
+    model = denoise.estimate_noise(first, repeat=second if has_repeat else None)
+    np.testing.assert_allclose(model.sigma_map(first)[14:17].mean(), 5, rtol=0.15)
+
+
+def test_a_slice_that_cannot_be_compared_spoils_no_other():
+    sigma = np.array([5] * 15 + [15] + [5] * 14)[:, None, None]
+    data = sigma * scenes.noise((30, 96, 96))
+    data[16] += 60
+    np.testing.assert_allclose(denoise.estimate_noise(data).sigma_map(data) / sigma, 1, atol=0.15)
 
 
 def test_counts_at_two_doses_need_no_slice_factors():

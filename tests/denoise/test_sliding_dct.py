@@ -1,3 +1,5 @@
+import doctest
+
 import numpy as np
 import plain_filters
 import pytest
@@ -83,6 +85,23 @@ def test_gaps_stay_and_reach_no_other_pixel():
     assert np.isnan(holed[gaps]).all()
     np.testing.assert_array_equal(padded[~gaps], holed[~gaps])
     assert rms(padded[~gaps] - 40) < 2
+
+
+@pytest.mark.parametrize("blank", [0, np.nan])
+def test_a_blank_slice_and_a_constant_border_stay_and_harm_no_other(blank):
+    data = 40 + scenes.noise((9, 64, 64))
+    data[4], data[:, :10] = blank, blank
+    result = denoise.sliding_dct(data, noise=1, volumetric=True)
+    np.testing.assert_array_equal(result[4], data[4])
+    np.testing.assert_array_equal(result[:, :10], data[:, :10])
+    assert rms(np.delete(result, 4, axis=0)[:, 10:] - 40) < 0.15
+
+
+@pytest.mark.parametrize("function", [denoise.sliding_dct, denoise.inspect_noise])
+def test_the_example_in_the_docstring_runs(function):
+    (example,) = doctest.DocTestFinder().find(function)
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert failed == 0 < attempted
 
 
 @pytest.mark.parametrize("scale", [1e-25, 1e25])

@@ -25,7 +25,7 @@ from napari_cpnr.core.random import checked_seed
 from napari_cpnr.core.roi import Roi
 from napari_cpnr.core.version import NAME_AND_VERSION
 from napari_cpnr.denoise import NoiseModel, Recipe
-from napari_cpnr.denoise._cpnr.fit_strength import MAX_REDUCTION
+from napari_cpnr.denoise._cpnr.fit_strength import most_reduction
 from napari_cpnr.denoise._cpnr.presets import checked_preset
 from napari_cpnr.denoise._filters.filter import Setup
 from napari_cpnr.denoise._filters.registry import filter_names, find_filter, plain_name
@@ -211,7 +211,7 @@ def _cpnr_options(record: Any, strength: float, allow_code: bool) -> dict[str, A
     else:
         checked_preset(preset)
     checked_flag(options.get("volumetric", False), "volumetric")
-    checked_number(options.get("reduction", 0), "reduction", 0, MAX_REDUCTION)
+    checked_number(options.get("reduction", 0), "reduction", 0, most_reduction(preset))
     if "reduction" in options and strength != 1:
         raise InputError("give either strength or reduction")
     return options

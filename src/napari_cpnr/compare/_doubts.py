@@ -7,7 +7,7 @@ import numpy as np
 from napari_cpnr.compare._flats import roughness
 from napari_cpnr.compare._gauge import Gauge
 from napari_cpnr.compare._results import Outcome
-from napari_cpnr.denoise._cpnr.job import rounding_warnings
+from napari_cpnr.denoise._noise.run_check import rounding_warnings
 from napari_cpnr.denoise._noise.tiles import detrended, power_spectra
 
 _VAGUE = 0.05  # the width of an interval

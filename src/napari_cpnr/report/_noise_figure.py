@@ -95,7 +95,7 @@ def _draw_spectrum(axes: Axes, seen: NoiseInspection, image: Image) -> None:
             np.bincount(ring[among], each, count + 1) for each in (seen.spectrum[among], None)
         )
         power = np.where(counts, sums / np.maximum(counts, 1), np.nan)[: count + 1]
-        axes.plot(width * np.arange(count + 1), power, label=label, **look)  # type: ignore[arg-type]
+        axes.plot(width * np.arange(count + 1), power, label=label, **look)
     axes.set_xlim(left=0)
     axes.set_ylim(0, 1.2 * axes.get_ylim()[1])
     unit = "mm⁻¹" if is_in_mm else "cycles per pixel"

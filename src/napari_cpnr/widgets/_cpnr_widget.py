@@ -8,7 +8,7 @@ from napari.viewer import Viewer
 from napari_cpnr.batch._steps import FilterStep
 from napari_cpnr.core.errors import InputError
 from napari_cpnr.denoise import Recipe, preset_recipe
-from napari_cpnr.denoise._cpnr.fit_strength import MAX_REDUCTION
+from napari_cpnr.denoise._cpnr.fit_strength import most_reduction
 from napari_cpnr.denoise._cpnr.presets import COMPOUND, DESCRIPTIONS, PRESETS
 from napari_cpnr.denoise._cpnr.recipe import MAX_STRENGTH
 from napari_cpnr.report._summary import Denoised
@@ -36,7 +36,6 @@ class CpnrWidget(FilterPanel):
             tooltip="\n".join(f"{name}: {text}" for name, text in DESCRIPTIONS.items()),
         )
         self.reduction = FloatSpinBox(
-            max=round(100 * MAX_REDUCTION),
             step=5,
             name="reduction",
             label="Remove",
@@ -114,6 +113,7 @@ class CpnrWidget(FilterPanel):
         self.strength.visible = not self.reduction.value
 
     def _show_preset(self) -> None:
+        self.reduction.max = round(100 * most_reduction(self.preset.value))
         self.guide.visible = self.guide_function.visible = self.preset.value == "guided"
         self.recipe.enabled = self.preset.value not in COMPOUND
         if self.preset.value not in (CUSTOM, *COMPOUND):

@@ -22,9 +22,9 @@ from napari_cpnr.denoise._noise.estimate import grain_of, with_grain
 from napari_cpnr.denoise._noise.model import NoiseModel, fitted_to, volume_shape
 from napari_cpnr.denoise._noise.neighbouring_slices import neighbour_warnings
 from napari_cpnr.denoise._noise.noise_map import NoiseMap
-from napari_cpnr.denoise._noise.run_check import check_run
+from napari_cpnr.denoise._noise.run_check import check_run, rounding_warnings
 from napari_cpnr.denoise._noise.scene import Scene
-from napari_cpnr.denoise._support.gaps import gaps_of
+from napari_cpnr.denoise._support.padding import unmeasured
 from napari_cpnr.denoise._support.slices import (
     as_float32,
     check_volume,
@@ -54,6 +54,8 @@ def sliding_dct(
     The result is close to BM3D's, and like it looks smooth. For a natural texture, use `cpnr` with
     ``preset="guided"``, which this filter guides.
 
+    NaN, infinity and constant areas such as padding stay as they are.
+
     Parameters
     ----------
     data
@@ -82,7 +84,7 @@ def sliding_dct(
     Examples
     --------
     >>> from napari_cpnr import denoise, phantoms
-    >>> scan = phantoms.cbct(size=256, slices=1).data[0]
+    >>> scan = phantoms.cbct(size=256, slices=3).data[1]
     >>> smooth = denoise.sliding_dct(scan)
     >>> bool(smooth[118:138, 118:138].std() < 0.5 * scan[118:138, 118:138].std())
     True
@@ -91,6 +93,7 @@ def sliding_dct(
     scene = Scene.of(array, noise, padding_value, threads=threads)
     result = filtered(array, scene, strength, volumetric, threads, progress)
     found = scene.noise.warnings + own_warnings(array, scene, volumetric)
+    found += rounding_warnings(array, scene.noise)
     if not is_lazy(result):
         found += check_run(array, result, scene.areas, scene.noise, is_quick=True).warnings
     for message in found:
@@ -143,7 +146,7 @@ def _of_block(
         first = (0, *place)[-3]
         here = replace(noise, first_slice=slice_number(place, shape) - first)
         pixels = as_float32(piece).reshape(volume_shape(piece.shape))
-        gaps = gaps_of(pixels, padding_value)
+        gaps = np.array([unmeasured(each, padding_value) for each in pixels])
         made = smoothed(pixels, gaps, here, first, volumetric, THOROUGH, workers, done, share)
         result[index] = made.reshape(piece.shape)
 

@@ -29,12 +29,23 @@ REACH_IN_SLICES = 2 * (DEPTH - 1)
 
 Pattern = tuple[tuple[int, ...], ...]
 """For each of a few rows, which then repeat: whether blocks of each shear start there."""
-Effort = tuple[Pattern, Pattern]
-"""The patterns of the two passes."""
+
+
+@dataclass(frozen=True)
+class Effort:
+    """The patterns of the two passes, and factors on the noise's variance at the finest level
+    and at the coarser ones."""
+
+    patterns: tuple[Pattern, Pattern]
+    finest: float
+    coarser: float
+
 
 _EVERY_THIRD_ROW = ((1, 0, 0), (0, 1, 0), (0, 0, 1))
-THOROUGH: Effort = (_EVERY_THIRD_ROW, ((1, 0, 1), (0, 1, 0)))
-QUICK: Effort = (((1, 0, 0), (0, 0, 0)), _EVERY_THIRD_ROW)
+# These factors gave the least error on real anatomy, which leaks into the estimate of coarse noise.
+THOROUGH = Effort((_EVERY_THIRD_ROW, ((1, 0, 1), (0, 1, 0))), 1.3, 0.7)
+# A guide must remove coarse noise as fully as fine, or the texture of what is left would change.
+QUICK = Effort((((1, 0, 0), (0, 0, 0)), _EVERY_THIRD_ROW), 1.3, 1.0)
 
 
 def smoothed(
@@ -53,12 +64,25 @@ def smoothed(
     They are whole slices, from slice `first` of their volume on. Their `gaps` stay as they are.
     """
     whole = roughly_filled(pixels, gaps) if gaps.any() else pixels
-    result = _removed(whole, noise, first, volumetric, effort, threads, progress)
+    if len(pixels) == 1:
+        result = _removed(whole, noise, first, volumetric, effort, threads, progress)
+    else:
+        result = np.zeros_like(whole)
+        for run in _runs(np.asarray(~gaps.all(axis=(1, 2)))):  # blocks skip blank slices
+            done = part(progress, run.start / len(whole), run.stop / len(whole))
+            result[run] = _removed(
+                whole[run], noise, first + run.start, volumetric, effort, threads, done
+            )
     if share != 1:
         result *= np.float32(share)
     np.subtract(whole, result, out=result)
     np.copyto(result, pixels, where=gaps | ~np.isfinite(result))
     return result
+
+
+def _runs(is_filled: Array) -> list[slice]:
+    ends = np.flatnonzero(np.diff(is_filled, prepend=False, append=False))
+    return [slice(start, stop) for start, stop in ends.reshape(-1, 2).tolist()]
 
 
 def _removed(
@@ -148,8 +172,9 @@ class _Planes:
         """The next level, whose blocks reach twice as far, replaces this one's coarse part."""
         noise, removed = self.levels[level], np.empty_like(plane)
         cells, grains = noise.streak_cells()
-        kernel, tables = tile_kernel(pilot is not None), _tables(grains, noise.share, keeps_mean)
-        pattern = np.array(self.effort[pilot is not None], bool)
+        share = noise.share * (self.effort.coarser if level else self.effort.finest) ** 0.5
+        kernel, tables = tile_kernel(pilot is not None), _tables(grains, share, keeps_mean)
+        pattern = np.array(self.effort.patterns[pilot is not None], bool)
         guess = plane if pilot is None else pilot
 
         def filter_tile(corner: tuple[int, int]) -> None:

@@ -12,7 +12,7 @@ from napari_cpnr.denoise._cpnr.trial import Slices
 from napari_cpnr.denoise._cpnr.user_guide import Guide
 from napari_cpnr.denoise._noise.flat_areas import FlatAreas
 from napari_cpnr.denoise._noise.grain import Grain
-from napari_cpnr.denoise._noise.model import NoiseModel
+from napari_cpnr.denoise._noise.model import NoiseModel, sigma_in_tiles
 from napari_cpnr.denoise._noise.noise_map import NoiseMap
 
 _NEAR_ENOUGH = 0.02
@@ -77,7 +77,12 @@ def choose_guided(
         plan, reached = fit_guide.plan_for_usual_guide(grain, share, slices)
         return _as_reached(Choice(plan, aim=aim), reached, "")
     plan = fit_guide.nominal_plan(grain, share, slices)
-    if not fits_to_image or areas is None:
+    if areas is not None:
+        areas = areas.purest()
+        areas = areas.only(
+            sigma_in_tiles(case.noise, areas.tiles, areas.intensity, case.data.shape) > 0
+        )
+    if not fits_to_image or areas is None or not len(areas.tiles):
         return Choice(plan, aim=aim)
     sample, padding = (case.data, guide.pixels, areas), case.padding_value
     plan, reached = fit_guide.plan_for_guide(

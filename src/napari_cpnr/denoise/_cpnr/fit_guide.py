@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from napari_cpnr.core.image import Array
-from napari_cpnr.denoise._cpnr.fit_strength import HALF, graded_recipe, solved
+from napari_cpnr.denoise._cpnr.fit_strength import HALF, graded_recipe, least_that_reaches, solved
 from napari_cpnr.denoise._cpnr.guided import usual_guide
 from napari_cpnr.denoise._cpnr.passes import Canvas
 from napari_cpnr.denoise._cpnr.plan import Plan
@@ -49,12 +49,12 @@ def plan_for_guide(
     noise: NoiseMap,
     padding: float | None,
 ) -> tuple[Plan, float]:
-    """The plan for a user's guide, and the share that it removes in the image's flat areas."""
+    """The plan for a user's guide, and the share that it removes in `areas`, where σ is not 0."""
     areas = areas.purest().in_few_slices().some(_PIXELS)
     side = min(areas.tiles.size + 2 * _MARGIN, *data.shape[-2:])
     patches = areas.tiles.widened(side, data.shape)
     sigma = sigma_in_tiles(noise.model, areas.tiles, areas.intensity, data.shape)[:, None, None]
-    sigma, values = np.maximum(sigma, 1e-300), patches.read(data)
+    values = patches.read(data)
     with np.errstate(over="ignore"):
         pixels, theirs = (
             ((each - areas.intensity[:, None, None]) / sigma).astype(np.float32)
@@ -72,8 +72,9 @@ def plan_for_guide(
         )
         return areas.share_lost(*(each[own] * sigma for each in windows))
 
-    found = solved(removed, share, 1)
-    return replace(nominal, guide_share=found), removed(found)
+    # A guide with noise of its own removes most well short of its full share.
+    found, reached = least_that_reaches(removed, share, np.arange(1, 11) / 10)
+    return replace(nominal, guide_share=found), reached
 
 
 def guide_warnings(

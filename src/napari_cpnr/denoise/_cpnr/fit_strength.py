@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
+from napari_cpnr.core.image import Array
 from napari_cpnr.denoise._cpnr.ballot import Masks
 from napari_cpnr.denoise._cpnr.plan import Plan
 from napari_cpnr.denoise._cpnr.pyramid import LEVELS, level_steps, summed
@@ -15,7 +16,7 @@ from napari_cpnr.denoise._noise.grain import Grain
 
 SPARE = 0.005  # so that an error in the estimate seldom leaves the share under a half
 HALF = 0.5 + SPARE
-MAX_REDUCTION = 0.95
+MAX_REDUCTION, MAX_GUIDED_REDUCTION = 0.95, 0.99
 _MOST_IN_VOLUME = 0.8
 _FULL_SAY_APART = 1.5
 
@@ -38,6 +39,10 @@ LADDER = (
     *((21, 2, 2), (21, 2, 4), (21, 2, 8), (11, 0, 8), (21, 0, 8)),
 )
 _MOST_STEP = RANGES["step"][1]
+
+
+def most_reduction(preset: object) -> float:
+    return MAX_GUIDED_REDUCTION if preset == "guided" else MAX_REDUCTION
 
 
 def usual_share(grain: Grain, slices: Slices | None) -> float:
@@ -96,12 +101,20 @@ def pyramid_plan(grain: Grain, share: float, slices: Slices | None) -> Plan:
 @lru_cache(maxsize=64)
 def strength_for(plan: Plan, grain: Grain, share: float, slices: Slices | None) -> float:
     """The least that removes `share`, or else that which removes most."""
-    trial, tried = Trial.of(grain, slices), {}
-    for strength in np.arange(1, 2 * MAX_STRENGTH + 1) / 2:
-        tried[strength] = trial.removed(plan, strength)
-        if tried[strength] >= share:
-            return solved(lambda each: trial.removed(plan, each), share, strength)
-    return float(max(tried, key=tried.__getitem__))
+    removed = partial(Trial.of(grain, slices).removed, plan)
+    return least_that_reaches(removed, share, np.arange(1, 2 * MAX_STRENGTH + 1) / 2)[0]
+
+
+def least_that_reaches(
+    removed: Callable[[float], float], share: float, steps: Array
+) -> tuple[float, float]:
+    """The least setting that removes `share`, or else the best of `steps`; and what it removes."""
+    tried = {}
+    for step in steps.tolist():
+        tried[step] = removed(step)
+        if tried[step] >= share:
+            return solved(removed, share, step), share
+    return max(tried.items(), key=lambda pair: pair[1])
 
 
 @lru_cache(maxsize=64)

@@ -98,8 +98,8 @@ def cpnr(
         The same seed gives the same image on any number of threads. Give the two images
         of a noise pair different seeds, or their random steps cancel in the difference.
     reduction
-        The share of the noise variance to remove, 0 to 0.95, in place of `strength`. A preset
-        that cannot reach it warns. Less variance is not less dose.
+        The share of the noise variance to remove, in place of `strength`: 0 to 0.95, or to 0.99
+        for "guided". A preset that cannot reach it warns. Less variance is not less dose.
     volumetric
         Vote along lines through the last three axes: slices, or the views of a scan. "default"
         then removes up to 80%, as far as the slices are close and their noise is independent.

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_cpnr.core.image import Array, finite_sample
+from napari_cpnr.core.image import Array
 from napari_cpnr.core.lazy import Box, is_lazy, shifted
 from napari_cpnr.core.overlap import BlockFunction, mapped
 from napari_cpnr.core.parallel import Progress, thread_map
@@ -18,7 +18,7 @@ from napari_cpnr.denoise._noise.flat_areas import FlatAreas
 from napari_cpnr.denoise._noise.grain import Grain
 from napari_cpnr.denoise._noise.model import NoiseModel, noise_settings, volume_shape
 from napari_cpnr.denoise._noise.noise_map import NoiseMap
-from napari_cpnr.denoise._noise.run_check import RunCheck, check_run
+from napari_cpnr.denoise._noise.run_check import RunCheck, check_run, rounding_warnings
 from napari_cpnr.denoise._support.padding import REACH, unmeasured
 from napari_cpnr.denoise._support.slices import as_float32, for_each_piece, place_of, slice_number
 
@@ -198,16 +198,3 @@ def _as_guide(pixels: Array) -> Array:
     """Values that float32 cannot hold become infinite, and so are overruled."""
     with np.errstate(over="ignore"):
         return np.ascontiguousarray(pixels, np.float32)
-
-
-def rounding_warnings(data: Array, noise: NoiseModel) -> tuple[str, ...]:
-    if np.can_cast(data.dtype, np.float32):
-        return ()
-    sample = finite_sample(data, 4096)
-    sigma = noise.sigma(sample)
-    if not sample.size or np.mean((sigma > 0) & (sigma < 5e-7 * np.abs(sample))) < 0.5:
-        return ()
-    return (
-        "The noise is too small beside the values for float32, which the result is in, so "
-        "rounding spoils it. Subtract a constant from the image first.",
-    )

@@ -52,7 +52,7 @@ def prepare(
     """
     strength = checked_number(strength, "strength", 0, MAX_STRENGTH)
     if reduction is not None:
-        reduction = checked_number(reduction, "reduction", 0, fit_strength.MAX_REDUCTION)
+        reduction = checked_number(reduction, "reduction", 0, fit_strength.most_reduction(preset))
     seed, padding_value = checked_seed(seed), checked_padding(padding_value)
     model = None if noise is None else as_model(noise)
     plan, shape = fixed_plan(preset), tuple(data.shape)
@@ -76,7 +76,7 @@ def prepare(
     model, doubts = fitted_to(model, shape)
     grain = grain_of(model) if slices else replace(grain_of(model), between=0.0)
 
-    if slices or (fits_to_image and (guide is not None or model.streaks)):
+    if slices or (fits_to_image and (guide is not None or preset == "default")):
         areas = areas or find_flat_areas(data, padding_value=padding_value, threads=threads)
     case = Case(data, model, grain, slices, areas, padding_value)
     if preset == "guided":

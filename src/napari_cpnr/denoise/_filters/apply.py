@@ -8,12 +8,11 @@ from napari_cpnr.core.checks import checked_lazy, checked_number
 from napari_cpnr.core.image import Array
 from napari_cpnr.core.parallel import Progress
 from napari_cpnr.core.random import checked_seed
-from napari_cpnr.denoise._cpnr.job import rounding_warnings
 from napari_cpnr.denoise._filters.filter import Setup
 from napari_cpnr.denoise._filters.registry import find_filter
 from napari_cpnr.denoise._noise.flat_areas import FlatAreas
 from napari_cpnr.denoise._noise.model import NoiseModel
-from napari_cpnr.denoise._noise.run_check import check_run
+from napari_cpnr.denoise._noise.run_check import check_run, rounding_warnings
 from napari_cpnr.denoise._noise.scene import Scene
 
 

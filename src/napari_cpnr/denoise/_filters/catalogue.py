@@ -33,6 +33,7 @@ def _cpnr_job(data: Array, run: Run, preset: Any, strength: float, **extent: Any
     noise = with_grain(scene.noise, scene.areas)  # the same for every part of the image
     if extent.get("volumetric") and scene.spacing_mm:
         extent["spacing_mm"] = scene.spacing_mm[-data.ndim :]
+    extent["areas"] = scene.areas if extent.get("volumetric") else None  # to check the slices
     guide = resolved_guide(extent.pop("guide", None), data, run.padding_value)
     given = (preset, strength, noise, run.seed, run.padding_value)
     return prepare(data, *given, guide=guide, fits_to_image=False, **extent)

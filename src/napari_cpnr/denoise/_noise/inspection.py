@@ -8,6 +8,7 @@ import numpy as np
 from scipy import fft
 
 from napari_cpnr.core.checks import checked_lazy, checked_padding
+from napari_cpnr.core.errors import InputError
 from napari_cpnr.core.image import Array
 from napari_cpnr.core.lazy import is_lazy, slice_index
 from napari_cpnr.core.overlap import mapped
@@ -94,11 +95,10 @@ def inspect_noise(
     """
     array, padding = checked_lazy(data), checked_padding(padding_value)
     check_grey(array.shape)
-    given = (
-        noise
-        if isinstance(noise, NoiseModel)
-        else chosen_noise(array, noise, region, repeat, kind, padding)
-    )
+    if not isinstance(given := noise, NoiseModel):
+        given = chosen_noise(array, given, region, repeat, kind, padding)
+    elif region is not None or repeat is not None or kind != "auto":
+        raise InputError("Give either a noise model, or a region, repeat image or kind: not both.")
     is_of_pair = repeat is not None and given is not None and given.source == "repeat"
     areas = find_flat_areas(
         array, repeat=checked_lazy(repeat) if is_of_pair else None, padding_value=padding

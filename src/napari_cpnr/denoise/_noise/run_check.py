@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from napari_cpnr.core.image import Array
+from napari_cpnr.core.image import Array, finite_sample
 from napari_cpnr.core.lazy import for_viewing, is_lazy, slice_index
 from napari_cpnr.denoise._noise.flat_areas import FlatAreas
 from napari_cpnr.denoise._noise.model import NoiseModel, sigma_in_tiles
@@ -20,7 +20,7 @@ _QUICK_PIXELS, _QUICK_MISS = 2**16, 0.025
 _PATCH_PX, _CHECKED_PIXELS, _RIM = 40, 2**16, 3
 _EDGE_SHARE, _FEWEST_EDGE_PIXELS = 0.05, 100
 # What is removed at edges, in units of the noise's variance: in all, and in step with curvature.
-_MOST_AT_EDGES, _MOST_BLUR = 1.3, 0.4
+_MOST_AT_EDGES, _MOST_BLUR = 1.5, 0.5
 _OTHER_NOISE, _FAR_TOO_LOUD = 1.3, 2.0  # times σ
 
 
@@ -133,3 +133,16 @@ def _structure_removed(
     curvature = np.clip(curvature, -(limit := np.median(np.abs(curvature))), limit)
     in_step = max(np.mean(removed * curvature), 0) ** 2 / max(np.mean(curvature**2), 1e-300)
     return float(np.mean(removed**2)), float(in_step)
+
+
+def rounding_warnings(data: Array, noise: NoiseModel) -> tuple[str, ...]:
+    if np.can_cast(data.dtype, np.float32):
+        return ()
+    sample = finite_sample(data, 4096)
+    sigma = noise.sigma(sample)
+    if not sample.size or np.mean((sigma > 0) & (sigma < 5e-7 * np.abs(sample))) < 0.5:
+        return ()
+    return (
+        "The noise is too small beside the values for float32, which the result is in, so "
+        "rounding spoils it. Subtract a constant from the image first.",
+    )

@@ -29,7 +29,7 @@ def find_flat_areas(
     threads: int | None = 1,
 ) -> FlatAreas | None:
     """None if no part of `data` looks like noise. With `repeat`, it is read off the difference."""
-    factors, warnings = find_slice_factors(data, padding_value)
+    factors, warnings = find_slice_factors(data, repeat, padding_value)
     sample = Sample(data, repeat, padding_value, factors, pixels, threads)
     areas = find_flat_tiles(sample)
     if repeat is None and not _are_plain(areas):
