@@ -57,7 +57,7 @@ def specimens() -> pages.Part:
     )
     marrow = ndimage.maximum_filter(ndimage.gaussian_filter(bone, 1.5), 9) < 50
     air = np.zeros(skull.shape, bool)
-    air[4:7, 330:390, 200:280] = True
+    air[4:7, 280:330, 165:215] = True
     shading = ndimage.gaussian_filter(skull, (0, 6, 6))
     rows, missed = [], []
     for name, data, flat, trend, level in (
