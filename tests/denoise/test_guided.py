@@ -5,7 +5,7 @@ import pytest
 import scenes
 from scipy import fft, ndimage, stats
 
-from napari_cpnr import Image, InputError, ResultWarning, compare, denoise, measure
+from napari_cpnr import Image, InputError, ResultWarning, compare, denoise, measure, phantoms
 
 WHITE = denoise.NoiseModel(offset=1, correlation=0, slice_correlation=0)
 TRUTH, FROM_RIM = scenes.round_objects((400, 400))
@@ -109,6 +109,13 @@ def test_it_can_be_asked_for_more_than_default_can():
     assert scenes.share_removed(noise, guided(noise, reduction=0.98).image) > 0.97
     with pytest.raises(InputError, match="reduction"):
         denoise.cpnr(noise, reduction=0.98)
+
+
+def test_the_share_is_met_on_the_slopes_of_a_radiograph():
+    noisy, truth = phantoms.chest(dose=1 / 3).data, phantoms.chest(dose=None).data / 3
+    result = guided(noisy)
+    assert scenes.share_removed(noisy - truth, result.image - truth) == pytest.approx(0.5, abs=0.03)
+    assert result.warnings == ()
 
 
 def test_a_sigma_of_0_changes_nothing():

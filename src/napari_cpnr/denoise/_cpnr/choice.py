@@ -70,26 +70,35 @@ def choose_plan(
 def choose_guided(
     case: Case, reduction: float | None, guide: Guide | None, fits_to_image: bool
 ) -> Choice:
-    grain, slices, areas = case.grain, case.slices, case.areas
+    grain, slices = case.grain, case.slices
     share = fit_strength.usual_share(grain, slices) if reduction is None else reduction
     aim = share - fit_strength.SPARE * (reduction is None)
+    areas = _with_noise(case) if fits_to_image else None
+    noise, padding = NoiseMap(case.noise, grain), case.padding_value
     if guide is None:
         plan, reached = fit_guide.plan_for_usual_guide(grain, share, slices)
+        if areas is not None and not slices and fit_guide.are_sloping(case.data, areas):
+            fitted = fit_guide.plan_for_guide(plan, share, case.data, None, areas, noise, padding)[
+                0
+            ]
+            plan = min(plan, fitted, key=lambda each: each.guide_share or 0)
         return _as_reached(Choice(plan, aim=aim), reached, "")
     plan = fit_guide.nominal_plan(grain, share, slices)
-    if areas is not None:
-        areas = areas.purest()
-        areas = areas.only(
-            sigma_in_tiles(case.noise, areas.tiles, areas.intensity, case.data.shape) > 0
-        )
-    if not fits_to_image or areas is None or not len(areas.tiles):
+    if areas is None:
         return Choice(plan, aim=aim)
-    sample, padding = (case.data, guide.pixels, areas), case.padding_value
-    plan, reached = fit_guide.plan_for_guide(
-        plan, share, *sample, NoiseMap(case.noise, grain), padding
-    )
+    sample = (case.data, guide.pixels, areas)
+    plan, reached = fit_guide.plan_for_guide(plan, share, *sample, noise, padding)
     choice = Choice(plan, aim=aim, warnings=fit_guide.guide_warnings(*sample, case.noise, padding))
     return _as_reached(choice, reached, " Give a guide that removes more.")
+
+
+def _with_noise(case: Case) -> FlatAreas | None:
+    """The purest flat areas in which the model's σ is not 0, or None if there are none."""
+    if case.areas is None:
+        return None
+    areas = case.areas.purest()
+    has_noise = sigma_in_tiles(case.noise, areas.tiles, areas.intensity, case.data.shape) > 0
+    return areas.only(has_noise) if has_noise.any() else None
 
 
 def _as_reached(choice: Choice, reached: float, advice: str) -> Choice:

@@ -21,6 +21,7 @@ from napari_cpnr.denoise._noise.tiles import Tiles, unmeasured_pixels
 # The lines remove this much of fine noise. Of coarse noise that would take long masks.
 _BY_LINES, _COARSE = 0.75, 0.62
 _PIXELS, _MARGIN = 2**16, 8
+_STEEP, _MANY = 0.25, 0.15  # σ a pixel; and a share of the flat areas
 _FAR_SIGMAS, _OFTEN = 7.0, 0.01
 
 
@@ -40,28 +41,43 @@ def plan_for_usual_guide(grain: Grain, share: float, slices: Slices | None) -> t
     return replace(plan, guide_share=found), trial.removed(replace(plan, guide_share=found))
 
 
+def are_sloping(data: Array, areas: FlatAreas) -> bool:
+    """Whether many flat areas are steep enough to pass for edges, where more noise is removed."""
+    areas = areas.in_few_slices().some(_PIXELS)
+    values, half = areas.tiles.read(data), areas.tiles.size // 2
+    rises = (values[:, -half:] - values[:, :half], values[:, :, -half:] - values[:, :, :half])
+    slopes = np.hypot(*(each.mean(axis=(1, 2)) for each in rises)) / half
+    return areas.mask is None and bool(np.mean(slopes > _STEEP * areas.variance**0.5) > _MANY)
+
+
 def plan_for_guide(
     nominal: Plan,
     share: float,
     data: Array,
-    guide: Array,
+    guide: Array | None,
     areas: FlatAreas,
     noise: NoiseMap,
     padding: float | None,
 ) -> tuple[Plan, float]:
-    """The plan for a user's guide, and the share that it removes in `areas`, where σ is not 0."""
-    areas = areas.purest().in_few_slices().some(_PIXELS)
-    side = min(areas.tiles.size + 2 * _MARGIN, *data.shape[-2:])
+    """The plan for a guide, and the share that it removes in `areas`, where σ is not 0.
+
+    Without a `guide`, the usual one is made, from fewer and wider patches.
+    """
+    pixels_of_tiles, margin = (_PIXELS // 2, 2 * _MARGIN) if guide is None else (_PIXELS, _MARGIN)
+    areas = areas.purest().in_few_slices().some(pixels_of_tiles)
+    side = min(areas.tiles.size + 2 * margin, *data.shape[-2:])
     patches = areas.tiles.widened(side, data.shape)
     sigma = sigma_in_tiles(noise.model, areas.tiles, areas.intensity, data.shape)[:, None, None]
     values = patches.read(data)
     with np.errstate(over="ignore"):
         pixels, theirs = (
             ((each - areas.intensity[:, None, None]) / sigma).astype(np.float32)
-            for each in (values, patches.read(guide))
+            for each in (values, values if guide is None else patches.read(guide))
         )
     unit = NoiseMap(NoiseModel.constant(1), noise.grain)
     canvas = Canvas(pixels, unmeasured_pixels(values, padding), unit, guide=theirs)
+    if guide is None:
+        canvas = replace(canvas, guide=usual_guide(canvas))
     own = (np.arange(len(patches)), *(areas.tiles.corners - patches.corners)[-2:])
 
     def removed(guide_share: float) -> float:

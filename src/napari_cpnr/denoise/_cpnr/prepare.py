@@ -76,7 +76,7 @@ def prepare(
     model, doubts = fitted_to(model, shape)
     grain = grain_of(model) if slices else replace(grain_of(model), between=0.0)
 
-    if slices or (fits_to_image and (guide is not None or preset == "default")):
+    if slices or (fits_to_image and preset in ("default", "guided")):
         areas = areas or find_flat_areas(data, padding_value=padding_value, threads=threads)
     case = Case(data, model, grain, slices, areas, padding_value)
     if preset == "guided":
