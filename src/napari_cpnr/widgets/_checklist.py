@@ -6,7 +6,7 @@ from typing import Any
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QListView, QListWidget, QListWidgetItem
 
-_MOST_ROWS = 5
+_MOST_ROWS = 6
 
 
 class Checklist(QListWidget):
