@@ -78,9 +78,9 @@ def choose_guided(
     if guide is None:
         plan, reached = fit_guide.plan_for_usual_guide(grain, share, slices)
         if areas is not None and not slices and fit_guide.are_sloping(case.data, areas):
-            fitted = fit_guide.plan_for_guide(plan, share, case.data, None, areas, noise, padding)[
-                0
-            ]
+            fitted, _ = fit_guide.plan_for_guide(
+                plan, share, case.data, None, areas, noise, padding
+            )
             plan = min(plan, fitted, key=lambda each: each.guide_share or 0)
         return _as_reached(Choice(plan, aim=aim), reached, "")
     plan = fit_guide.nominal_plan(grain, share, slices)

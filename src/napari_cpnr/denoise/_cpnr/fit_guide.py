@@ -64,7 +64,7 @@ def plan_for_guide(
     Without a `guide`, the usual one is made, from fewer and wider patches.
     """
     pixels_of_tiles, margin = (_PIXELS // 2, 2 * _MARGIN) if guide is None else (_PIXELS, _MARGIN)
-    areas = areas.purest().in_few_slices().some(pixels_of_tiles)
+    areas = areas.in_few_slices().some(pixels_of_tiles)
     side = min(areas.tiles.size + 2 * margin, *data.shape[-2:])
     patches = areas.tiles.widened(side, data.shape)
     sigma = sigma_in_tiles(noise.model, areas.tiles, areas.intensity, data.shape)[:, None, None]

@@ -38,8 +38,8 @@ def plan_for_streaks(
 ) -> Plan:
     """The plan of one recipe, with the step that removes `share` in the flattest slice."""
     areas = areas.purest()
-    numbers = areas.tiles.slice_numbers(data.shape)
-    areas = areas.only(numbers == (fullest := int(np.bincount(numbers).argmax())))
+    fullest = areas.tiles.fullest_slice(data.shape)
+    areas = areas.only(areas.tiles.slice_numbers(data.shape) == fullest)
     if len(areas.tiles) < _FEWEST_TILES or data.shape[-2] * data.shape[-1] > _MOST_PIXELS:
         return plan
     index, (recipe,) = slice_index(fullest, data.shape), plan.recipes

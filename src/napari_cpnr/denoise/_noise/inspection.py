@@ -131,8 +131,7 @@ def _points(areas: FlatAreas, model: NoiseModel, shape: tuple[int, ...]) -> tupl
 
 
 def _fullest_slice(areas: FlatAreas | None, shape: tuple[int, ...]) -> tuple[int, ...]:
-    numbers = [0] if areas is None else areas.tiles.slice_numbers(shape)
-    return slice_index(int(np.bincount(numbers).argmax()), shape)
+    return slice_index(0 if areas is None else areas.tiles.fullest_slice(shape), shape)
 
 
 def _over(data: Array, of_block: Any, dtype: Any) -> Array:

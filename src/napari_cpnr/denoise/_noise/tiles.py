@@ -80,6 +80,10 @@ class Tiles:
             return np.zeros(len(self), int)
         return np.asarray(np.ravel_multi_index(tuple(self.corners[:-2]), shape[:-2]))
 
+    def fullest_slice(self, shape: tuple[int, ...]) -> int:
+        """The number of the slice that holds most tiles."""
+        return int(np.bincount(self.slice_numbers(shape)).argmax())
+
     def widened(self, size: int, shape: tuple[int, ...]) -> "Tiles":
         """Larger tiles about the same centres, moved inwards where the image ends."""
         corners, room = self.corners.copy(), np.subtract(shape[-2:], size)[:, None]
